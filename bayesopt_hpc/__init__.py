@@ -1,0 +1,33 @@
+"""Asynchronous Bayesian optimization of expensive simulations, on SLURM or on this machine."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayesopt_hpc.errors import BohpcError, InputError
+from bayesopt_hpc.problem.outcomes import EvaluateAgain, EvaluationFailed, ValueNotReady
+
+if TYPE_CHECKING:
+    from bayesopt_hpc.api import run
+    from bayesopt_hpc.functions import minimize
+    from bayesopt_hpc.optimize.optimizer import Optimizer
+
+__version__ = "0.1.0"
+__all__ = [
+    "BohpcError",
+    "EvaluateAgain",
+    "EvaluationFailed",
+    "InputError",
+    "Optimizer",
+    "ValueNotReady",
+    "minimize",
+    "run",
+]
+
+# Loaded on first use, so that `bohpc status` does not wait for SciPy.
+_MODULE_OF = {"Optimizer": "optimize.optimizer", "minimize": "functions", "run": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

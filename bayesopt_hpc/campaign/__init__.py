@@ -1,0 +1,1 @@
+"""The campaign: its journal, the state replayed from it, and the one loop that drives it."""

@@ -1,0 +1,1 @@
+"""The `bohpc` command. Heavy imports stay inside the command that needs them."""

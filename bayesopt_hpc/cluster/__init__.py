@@ -1,0 +1,1 @@
+"""Running jobs: any transport (local, Paramiko, OpenSSH) with any scheduler (none, SLURM)."""

@@ -1,0 +1,1 @@
+"""The campaign file: from YAML to validated, frozen settings, with errors that name the line."""

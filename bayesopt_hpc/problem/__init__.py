@@ -1,0 +1,1 @@
+"""What is optimized: parameters, goals and outcomes. Plain Python, shared by every other part."""
