@@ -1,0 +1,1 @@
+"""The optimizer race: regret for a budget, CPU time per proposal, scale and parallel efficiency."""
