@@ -23,6 +23,14 @@ class InputError(BohpcError, ValueError):
         self.where = where
 
 
+class Unavailable(BohpcError):
+    """The link, the scheduler or a disk is away. This says nothing about any job: wait, and try again."""
+
+    def __init__(self, message: str, retry_in_s: float | None = None) -> None:
+        super().__init__(message)
+        self.retry_in_s = retry_in_s
+
+
 def dotted(where: Where) -> str:
     """`("job", "files", 0)` as `job.files[0]`."""
     return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in where).removeprefix(".")

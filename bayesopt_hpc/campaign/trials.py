@@ -1,0 +1,97 @@
+"""A trial is one point; an attempt is one job for it. Times are seconds since the epoch, on the driver's clock."""
+
+import re
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from bayesopt_hpc.problem.parameters import Point
+
+
+class TrialState(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    WAITING = "waiting"
+    DONE = "done"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+class Ending(StrEnum):
+    """How an attempt was settled."""
+
+    DONE = "done"
+    FAILED = "failed"  # a point fault
+    AGAIN = "again"  # EvaluateAgain, within `retries`
+    SITE_FAULT = "site_fault"
+    CANCELLED = "cancelled"
+
+
+@dataclass(slots=True)
+class Attempt:
+    trial: int
+    number: int
+    token: str
+    root: str  # the folder on the cluster that holds the job's folder; empty for jobs/ beside the journal
+    intended_at: float
+    job_id: str | None = None
+    cluster: str | None = None  # where SLURM answered `id;cluster`
+    submitted_at: float | None = None
+    pending_reason: str | None = None
+    started_at: float | None = None
+    cpus: int = 1
+    ended_at: float | None = None
+    end_seen_at: float | None = None
+    exit_code: int | None = None
+    settled_at: float | None = None
+    ending: Ending | None = None
+    reason: str | None = None
+    sources: dict[str, str] = field(default_factory=dict)  # output: the file and line that it came from
+    cleaned: bool = False
+
+    def running_seconds(self, now: float) -> float:
+        if self.started_at is None:
+            return 0.0
+        end = next(time for time in (self.ended_at, self.settled_at, now) if time is not None)
+        return max(0.0, end - self.started_at)
+
+    def core_hours(self, now: float) -> float:
+        return self.cpus * self.running_seconds(now) / 3600
+
+
+@dataclass(slots=True)
+class Trial:
+    number: int
+    params: Point
+    batch: int
+    proposed_at: float
+    state: TrialState = TrialState.QUEUED
+    attempts: list[Attempt] = field(default_factory=list)
+    outputs: dict[str, float] = field(default_factory=dict)
+    values: tuple[float, ...] = ()  # one per objective, in the user's sign; empty unless done
+    feasible: bool = False
+    reason: str | None = None
+    repeats: int = 0  # how much of `retries` is spent
+
+    @property
+    def value(self) -> float | None:
+        return self.values[0] if self.values else None
+
+    @property
+    def live_attempt(self) -> Attempt | None:
+        return self.attempts[-1] if self.attempts and self.attempts[-1].ending is None else None
+
+    @property
+    def cause(self) -> str:
+        """The reason without what differs from trial to trial, so that failures can be grouped."""
+        return re.sub(r"(?<![\w.])(?<!code )(?<!signal )[-+]?\d[\d.]*(e[-+]?\d+)?", "N", self.reason or "")
+
+
+@dataclass(slots=True)
+class Imported:
+    """A row of `optimizer.data` that came with its result."""
+
+    params: Point
+    outputs: dict[str, float]
+    failed: bool
+    values: tuple[float, ...] = ()
+    feasible: bool = False

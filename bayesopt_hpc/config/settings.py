@@ -1,0 +1,199 @@
+"""The sections of the campaign file. Their docstrings become the descriptions in the JSON Schema."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+
+from bayesopt_hpc.config.base import Duration, Number, Section, Text, Texts, Whole, as_list, as_written
+from bayesopt_hpc.config.readout import Outcomes, Output
+from bayesopt_hpc.errors import InputError
+
+DEFAULT_SLURM_POLL_S = 60.0
+DEFAULT_REMOTE_GRACE_S = 120.0
+
+_NUMBER = {"type": "number"}
+_RANGE = {"low": _NUMBER, "high": _NUMBER, "step": _NUMBER, "log": {"type": "boolean"}}
+_PARAMETER = {
+    "anyOf": [
+        {"type": "array", "items": _NUMBER, "minItems": 2, "maxItems": 2},
+        *(
+            {"type": "object", "properties": keys, "required": required, "additionalProperties": False}
+            for keys, required in (
+                ({**_RANGE, "type": {"enum": ["int", "float"]}}, ["low", "high"]),
+                ({"choices": {"type": "array", "minItems": 1}}, ["choices"]),
+                ({"value": {"type": ["string", "number", "boolean"]}}, ["value"]),
+            )
+        ),
+    ]
+}
+_TEXT_OR_TEXTS = WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})
+Expressions = Annotated[tuple[Any, ...], BeforeValidator(as_list), _TEXT_OR_TEXTS]
+
+
+class JobSettings(Section):
+    """What one evaluation runs."""
+
+    command: Text | None = None
+    """A bash command line, with {{ name }} filled in."""
+    script: Text | None = None
+    """Your own batch script, with {{ name }} filled in and its #SBATCH lines kept."""
+    files: Texts = ()
+    """Files and folders that are copied into each job's folder."""
+    templates: Texts = ()
+    """Files that are copied with {{ name }} filled in."""
+    links: Texts = ()
+    """Paths on the cluster that are linked into each job's folder."""
+    setup: Texts = ()
+    """Lines that run before the command, such as `module load`."""
+    slurm: dict[str, Annotated[bool | str, WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]] = {}
+    """Long sbatch options. They beat the script's."""
+    timeout: Duration | None = None
+    """The longest running time of one job."""
+    retries: Whole = Field(2, ge=0)
+    """How often EvaluateAgain resubmits a trial before it has failed."""
+    fetch: Texts = ()
+    """Patterns of files to bring home besides the logs."""
+
+    @field_validator("slurm", mode="before")
+    @classmethod
+    def _options_as_written(cls, options: Any) -> Any:
+        if not isinstance(options, dict):
+            return options
+        for key, value in options.items():
+            if isinstance(value, list | dict):
+                raise InputError('expected one value, as after `--option=`. Put it in "quotes".', (key,))
+        return {
+            key: value if isinstance(value, bool) else True if value is None else as_written(value)
+            for key, value in options.items()
+        }
+
+    @model_validator(mode="after")
+    def _runs_one_thing(self) -> Self:
+        if self.command is not None and self.script is not None:
+            raise InputError("give either `command` or `script`, not both.", ("script",))
+        if not (self.command or self.script or "").strip():
+            raise ValueError("say what to run, with `command` or `script`.")
+        if self.timeout == 0:
+            raise InputError("must be longer than 0. For no limit, leave it out.", ("timeout",))
+        return self
+
+
+class ClusterSettings(Section):
+    """Where the jobs run."""
+
+    host: Text | None = None
+    """An ssh_config alias or user@host. Without it, jobs start from this machine."""
+    ssh_config: Text | None = None
+    """The ssh_config file, if not ~/.ssh/config."""
+    transport: Literal["paramiko", "openssh"] = "paramiko"
+    """`openssh` runs your own ssh, for sites that need ControlMaster or Kerberos."""
+    scheduler: Literal["slurm", "none"] = "none"
+    """`slurm` with a host; `none`, plain processes, without."""
+    directory: Text | None = None
+    """Where job folders go: ~/bohpc on a host, else beside the journal. Variables are expanded there."""
+    max_jobs: Whole = Field(4, ge=1, le=100_000)
+    """Jobs in flight, queued plus running."""
+    poll: Duration | None = None
+    """Time between looks at the queue: 60s or more with SLURM, else as soon as a job ends."""
+    timeout: Duration = 60.0
+    """How long the cluster may stay silent in a call before the link counts as down."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _slurm_with_a_host(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("host") is not None and given.get("scheduler") is None:
+            return {**given, "scheduler": "slurm"}
+        return given
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.host is not None and not re.fullmatch(r"[^\s-]\S*", self.host):
+            raise InputError("expected an ssh_config alias or user@host. Options belong in ssh_config.", ("host",))
+        for key in ("poll", "timeout"):
+            if getattr(self, key) == 0:
+                raise InputError("must be longer than 0.", (key,))
+        return self
+
+
+class OptimizerSettings(Section):
+    """How points are chosen. The engine checks the values that it takes."""
+
+    initial: Whole | None = Field(None, ge=0)
+    """The size of the Latin hypercube."""
+    data: Text | None = None
+    """A CSV file. Rows with outputs are taken as known, rows without are run first."""
+    batch: Whole = Field(1, ge=1)
+    """Wait for this many free slots before proposing."""
+    blocking_fraction: Number = Field(0.0, ge=0, le=1)
+    """The share of the newest batch to wait for; 1 is synchronous."""
+    criterion: Any = "ei"
+    """ei, pi, lcb, sbo, gei, variance or target; or a mapping with `name` and settings."""
+    busy: Any = "integrate"
+    """How running jobs count: integrate, kb, kbub, kblb, kbrand, clmin or ignore."""
+    kernel: Any = "matern52"
+    """A kernel's name, or a mapping with its settings."""
+    noise: Any = "auto"
+    """auto, false, true, or a standard deviation."""
+    learn_failures: bool = True
+    """Keep away from where jobs have failed."""
+    search: Any = "greedy"
+    """`cma` also searches all points of a batch jointly."""
+
+
+class Budget(Section):
+    """The campaign ends at whichever comes first."""
+
+    evaluations: Whole | None = Field(None, ge=1)
+    """Done and failed trials."""
+    time: Duration | None = None
+    """Wall time since the campaign first started."""
+    target: Number | None = None
+    """A value that is good enough."""
+    core_hours: Number | None = Field(None, gt=0)
+    """Running time of all jobs, times their CPUs."""
+
+
+class Settings(Section):
+    """A bohpc campaign."""
+
+    name: Text = "campaign"
+    """By default, the file's stem."""
+    seed: Whole = Field(0, ge=0)
+    """The same seed and the same results give the same proposals."""
+    parameters: dict[str, Annotated[Any, WithJsonSchema(_PARAMETER)]]
+    """What is varied: [low, high], {low, high, log, type, step}, {choices} or {value}."""
+    job: JobSettings
+    outputs: dict[str, Output] = {}
+    """The numbers to read from a job's files. By default `value`, from the last line of stdout."""
+    outcomes: Outcomes = Field(default_factory=Outcomes)
+    parser: Text | None = None
+    """FILE.py:FUNCTION, which runs locally in place of `outputs`."""
+    minimize: Expressions = ()
+    """An expression of outputs and parameters, or a list. By default, the sole output."""
+    maximize: Expressions = ()
+    """As `minimize`."""
+    constraints: Expressions = ()
+    """Comparisons of outputs and parameters, such as `mass <= 2.5`."""
+    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+    optimizer: OptimizerSettings = Field(default_factory=OptimizerSettings)
+    budget: Budget = Field(default_factory=Budget)
+    on_finish: Text | None = None
+    """A shell command that runs on this machine when the campaign finishes or a fault stops it."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.parser is not None and self.outputs:
+            raise InputError("give either `outputs` or `parser`, not both.", ("parser",))
+        if self.optimizer.batch > self.cluster.max_jobs:
+            message = f"{self.optimizer.batch} slots are never free with max_jobs {self.cluster.max_jobs}. Lower it."
+            raise InputError(message, ("optimizer", "batch"))
+        if self.budget.target is not None and len(self.minimize) + len(self.maximize) > 1:
+            raise InputError("a target needs a single objective. Use another budget.", ("budget", "target"))
+        return self
+
+    @property
+    def grace_s(self) -> float:
+        if self.outcomes.grace is not None:
+            return self.outcomes.grace
+        return DEFAULT_REMOTE_GRACE_S if self.cluster.host or self.cluster.scheduler == "slurm" else 0.0
