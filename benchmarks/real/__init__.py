@@ -1,0 +1,1 @@
+"""Benchmarks on what real design problems bring: constraints, noise, mixed spaces, trade-offs and crashes."""
