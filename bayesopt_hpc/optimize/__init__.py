@@ -1,0 +1,1 @@
+"""The engine: models, criteria and their search, behind `Optimizer`. It does no I/O."""

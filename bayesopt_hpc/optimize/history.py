@@ -1,0 +1,162 @@
+"""What has been told and what is running, as points for the user and as arrays for the models."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesopt_hpc.errors import InputError
+from bayesopt_hpc.optimize.arrays import Array, Indices, Mask, squared_distances
+from bayesopt_hpc.optimize.space import Key, Space
+from bayesopt_hpc.optimize.warps import without_penalties
+from bayesopt_hpc.problem.goals import DEFAULT_OUTPUT, Goals
+from bayesopt_hpc.problem.parameters import Point, is_number
+
+RESOLUTION = 1e-8  # rows that are closer than this are the same point
+
+
+@dataclass(frozen=True)
+class Result:
+    point: Point
+    outputs: dict[str, float]
+    costs: tuple[float, ...]  # the objectives, lower being better; NaN for a failure
+    violations: tuple[float, ...]  # of the constraints on outputs
+    inside: bool  # within today's bounds and parameter constraints
+    feasible: bool  # inside, with a value, and within the constraints on outputs
+
+
+@dataclass(frozen=True)
+class Data:
+    """One row per result."""
+
+    x: Array
+    costs: Array
+    violations: Array
+    inside: Mask
+    feasible: Mask
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @cached_property
+    def succeeded(self) -> Mask:
+        return np.asarray(~np.isnan(self.costs[:, 0]))
+
+    @cached_property
+    def signals(self) -> Array:
+        """What is modelled: each objective, then each constraint, with absurd values tamed."""
+        table = np.hstack([self.costs, self.violations])
+        for column in table.T:
+            column[self.succeeded] = without_penalties(column[self.succeeded])
+        return table
+
+    @cached_property
+    def ranking(self) -> Indices:
+        """The successes, best first: the feasible by their first cost, then the others by their violations."""
+        rows = np.flatnonzero(self.succeeded)
+        excess = np.maximum(self.violations[rows], 0)
+        excess = (excess / np.maximum(excess.max(axis=0, initial=0), 1e-300)).sum(axis=1)
+        return rows[np.lexsort((self.costs[rows, 0], excess, ~self.feasible[rows], ~self.inside[rows]))]
+
+
+class History:
+    def __init__(self, space: Space, goals: Goals) -> None:
+        self._space, self._goals = space, goals
+        self.busy: dict[Key, Array] = {}
+        self.told: set[Key] = set()
+        self._results: list[Result] = []
+        self._unread: list[Result] = []
+        widths = (space.width, len(goals.signs), len(goals.output_constraints))
+        x, costs, violations = (np.empty((0, width)) for width in widths)
+        self._data = Data(x, costs, violations, np.empty(0, dtype=bool), np.empty(0, dtype=bool))
+
+    def record(self, point: Point, outcome: object) -> None:
+        """Add a number or a mapping of outputs, or with None a failure."""
+        goals, outputs = self._goals, {} if outcome is None else self._as_outputs(outcome)
+        costs = () if outcome is None else goals.costs(goals.values(point, outputs))
+        violations = () if outcome is None else tuple(c.violation(outputs | point) for c in goals.output_constraints)
+        succeeded = outcome is not None and all(map(math.isfinite, costs + violations))
+        if not succeeded:
+            costs, violations = (math.nan,) * len(goals.signs), (math.nan,) * len(goals.output_constraints)
+        inside, key = self._space.admits(point), self._space.key(point)
+        self.busy.pop(key, None)
+        self.told.add(key)
+        # Under another fixed value it was another function.
+        if all(point[name] == value for name, value in self._space.fixed.items()):
+            feasible = inside and succeeded and goals.feasible(point, outputs)
+            self._unread.append(Result(point, outputs, costs, violations, inside, feasible))
+
+    def _as_outputs(self, outcome: object) -> dict[str, float]:
+        if not isinstance(outcome, Mapping):
+            names = self._goals.output_names
+            if (number := _as_float(outcome)) is None:
+                raise InputError(f"a result is a number, a mapping of outputs or EvaluationFailed(), not {outcome!r}.")
+            if len(names) > 1:
+                raise InputError(f"one number is not enough. Give a mapping with: {', '.join(sorted(names))}.")
+            return {next(iter(names), DEFAULT_OUTPUT): number}
+        outputs = {str(name): number for name, value in outcome.items() if (number := _as_float(value)) is not None}
+        for name in outcome.keys() - outputs.keys():
+            if name in self._goals.output_names or not outputs:
+                raise InputError(f"the output '{name}' must be a number, not {outcome[name]!r}.")
+        if not outputs:
+            raise InputError("the mapping of outputs is empty. For a point without a value, tell EvaluationFailed().")
+        return outputs
+
+    def mark_busy(self, point: Point) -> None:
+        self.busy[self._space.key(point)] = self._space.encode([point])[0]
+
+    def has(self, point: Point) -> bool:
+        key = self._space.key(point)
+        return key in self.told or key in self.busy
+
+    @property
+    def busy_rows(self) -> Array:
+        rows = np.array(list(self.busy.values())).reshape(-1, self._space.width)
+        return rows[_usable(rows)]
+
+    @property
+    def data(self) -> Data:
+        self._read()
+        return self._data
+
+    @property
+    def results(self) -> list[Result]:
+        """In the order of the rows of `data`."""
+        self._read()
+        return self._results
+
+    def _read(self) -> None:
+        if not self._unread:
+            return
+        x = self._space.encode([result.point for result in self._unread])
+        usable, old = _usable(x), self._data
+        new = [result for result, kept in zip(self._unread, usable, strict=True) if kept]
+        self._unread = []
+        if new:
+            self._results += new
+            self._data = Data(
+                np.vstack([old.x, x[usable]]),
+                np.vstack([old.costs, [result.costs for result in new]]),
+                np.vstack([old.violations, [result.violations for result in new]]),
+                np.append(old.inside, [result.inside for result in new]),
+                np.append(old.feasible, [result.feasible for result in new]),
+            )
+
+
+def are_new(rows: Array, taken: Array) -> Mask:
+    return np.asarray(squared_distances(rows, taken).min(axis=1, initial=np.inf) > RESOLUTION**2)
+
+
+def _usable(rows: Array) -> Mask:
+    """A point far beyond edited bounds, or with a choice that is gone, says nothing about today's space."""
+    return np.asarray((np.abs(rows - 0.5) <= 1.5).all(axis=1))
+
+
+def _as_float(value: object) -> float | None:
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    if isinstance(value, float | bool) or is_number(value):
+        return float(value)
+    return math.inf if isinstance(value, int) else None

@@ -1,0 +1,273 @@
+"""Ask for points, tell their results in any order."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesopt_hpc.errors import InputError
+from bayesopt_hpc.optimize import joint, settings
+from bayesopt_hpc.optimize.arrays import Array, one_thread
+from bayesopt_hpc.optimize.busy import STRATEGIES
+from bayesopt_hpc.optimize.design import Design, default_size
+from bayesopt_hpc.optimize.findings import Findings
+from bayesopt_hpc.optimize.history import History, are_new
+from bayesopt_hpc.optimize.kernel_settings import read_kernel
+from bayesopt_hpc.optimize.proposer import Method, Proposer
+from bayesopt_hpc.optimize.space import Space
+from bayesopt_hpc.problem.goals import Best, Goals
+from bayesopt_hpc.problem.outcomes import EvaluateAgain, EvaluationFailed, ValueNotReady
+from bayesopt_hpc.problem.parameters import Point, parse_parameters
+
+Points = Iterable[Mapping[str, Any]]
+
+logger = logging.getLogger("bayesopt_hpc")
+
+
+class Optimizer:
+    """Asynchronous Bayesian optimization. The keywords are those under `optimizer:` in a campaign file.
+
+    >>> optimizer = Optimizer({"x": [-5, 10], "y": [0, 15]})
+    >>> for point in optimizer.ask(4):
+    ...     optimizer.tell(point, point["x"] ** 2 + point["y"])
+
+    `workers` and `evaluations` only size the initial design. `batch` and `blocking_fraction` say when to ask, which is
+    up to the caller. One instance must not be used by two threads at once.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any],
+        *,
+        seed: int = 0,
+        minimize: str | Iterable[str] | None = None,
+        maximize: str | Iterable[str] | None = None,
+        constraints: str | Iterable[str] = (),
+        initial: int | None = None,
+        data: Points | str | os.PathLike[str] | None = None,
+        criterion: object = "ei",
+        busy: str = "integrate",
+        kernel: object = "matern52",
+        noise: str | bool | float = "auto",
+        learn_failures: bool = True,
+        search: str = "greedy",
+        workers: int = 1,
+        evaluations: int | None = None,
+        batch: int = 1,
+        blocking_fraction: float = 0.0,
+    ) -> None:
+        declared = parse_parameters(parameters)
+        goals = Goals((parameter.name for parameter in declared), minimize, maximize, constraints)
+        self._space = space = Space(declared, goals.parameter_constraints)
+        self._history = History(space, goals)
+        self._seed = settings.whole_number(seed, ("seed",), -(2**63), 2**64) % 2**64
+        workers = settings.whole_number(workers, ("workers",), 1)
+        if evaluations is not None:
+            evaluations = settings.whole_number(evaluations, ("evaluations",), 0, 2**63)
+        settings.whole_number(batch, ("batch",), 1)
+        settings.number(blocking_fraction, ("blocking_fraction",), "a share from 0 to 1", lambda f: 0 <= f <= 1)
+        size = default_size(space.dimension, workers, evaluations) if initial is None else initial
+        self._design = Design(space, settings.whole_number(size, ("initial",), 0, 100_000), self._seed)
+        self._design_position = 0
+        method = Method(
+            settings.read_criterion(criterion, goals),
+            STRATEGIES[settings.one_of(busy, STRATEGIES, ("busy",))],
+            read_kernel(kernel, space),
+            settings.read_noise(noise),
+            settings.flag(learn_failures, ("learn_failures",)),
+        )
+        self._joint = settings.one_of(search, ("greedy", "cma"), ("search",)) == "cma"
+        if self._joint:
+            joint.require_cma()
+            method = replace(method, criterion=replace(method.criterion, local=False))
+        self._check_constraints(goals)
+        self._proposer = Proposer(space, self._design, method)
+        self._findings = Findings(self._history, goals, method.covariances, method.noise)
+        self._queue: deque[Point] = deque()
+        if data is not None:
+            self._take_data(data)
+
+    def ask(self, n: int = 1) -> list[Point]:
+        """`n` new points, which are busy until told. Fewer, if a finite space is used up."""
+        n, modelled = settings.whole_number(n, ("n",), 0), 0
+        points: list[Point] = []
+        with one_thread():
+            while len(points) < n:
+                by_model = not self._queue and self._can_model()
+                if (point := self._next_point()) is None:
+                    break
+                self._history.mark_busy(point)
+                points.append(point)
+                modelled += by_model
+            if self._joint and modelled:
+                points[-modelled:] = self._polished(points[-modelled:])
+        return points
+
+    def tell(self, point: Mapping[str, Any], result: object) -> None:
+        """Report a number, a mapping of outputs or `EvaluationFailed`, for any point, asked or not.
+
+        NaN and infinity count as failures. After `ValueNotReady` the point stays busy, and after `EvaluateAgain` it is
+        the next one asked.
+        """
+        whole = self._space.complete(point)
+        if isinstance(result, EvaluateAgain):
+            self.release(whole)
+            self._queue.appendleft(whole)
+        elif result is None:
+            raise InputError("the result is None. Give a number, a mapping of outputs or EvaluationFailed().")
+        elif not isinstance(result, ValueNotReady):
+            self._history.record(whole, None if isinstance(result, EvaluationFailed) else result)
+
+    def mark_busy(self, point: Mapping[str, Any]) -> None:
+        """Count a point as running, though this optimizer did not propose it."""
+        self._history.mark_busy(self._space.complete(point))
+
+    def release(self, point: Mapping[str, Any]) -> None:
+        """Forget that a point is running. Nothing is learned, and it may be proposed again."""
+        self._history.busy.pop(self._space.key(self._space.complete(point)), None)
+        self._design_position = 0
+
+    @property
+    def best(self) -> Best | None:
+        """The best feasible result, if any. Under noise it is the model's choice, and has an `interval`."""
+        with one_thread():
+            return self._findings.best()
+
+    @property
+    def pareto(self) -> list[Best]:
+        """The feasible results that no other beats in every objective, the best in the first objective first."""
+        with one_thread():
+            return self._findings.pareto()
+
+    def predict(self, points: Points, output: str | None = None) -> tuple[Array, Array]:
+        """The means and standard deviations of an output or objective; by default, of the first objective."""
+        with one_thread():
+            return self._findings.surface(output).moments(self._rows(points))
+
+    def interval(self, points: Points, level: float = 0.95, output: str | None = None) -> tuple[Array, Array]:
+        """The lower and upper ends of the central interval that holds the true value with this probability."""
+        level = settings.number(level, ("level",), "a probability between 0 and 1", lambda p: 0 < p < 1)
+        with one_thread():
+            return self._findings.surface(output).interval(self._rows(points), level)
+
+    def probability_below(self, points: Points, threshold: float, output: str | None = None) -> Array:
+        """The probability that the true value at each point lies below the threshold."""
+        threshold = settings.number(threshold, ("threshold",), "a finite number")
+        with one_thread():
+            return self._findings.surface(output).probability_below(self._rows(points), threshold)
+
+    def leave_one_out(self, output: str | None = None) -> tuple[Array, Array, Array, Array]:
+        """The observed values, and the mean and the ends of the 95% interval that the other results give for each."""
+        with one_thread():
+            return self._findings.surface(output).leave_one_out()
+
+    def _rows(self, points: Points) -> Array:
+        whole = [self._space.complete(point) for point in ([points] if isinstance(points, Mapping) else points)]
+        rows = self._space.encode(whole)
+        for index in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
+            raise InputError(f"{whole[index]} has an unknown choice, or a value at or below 0 on a log scale.")
+        return rows
+
+    def _check_constraints(self, goals: Goals) -> None:
+        space = self._space
+        if not space.constraints or len(self._design.allowed_rows):
+            return
+        advice = "Loosen it or widen the bounds. An equality of real parameters is never met: solve it for one of them."
+        for constraint in space.constraints:
+            if len(space.constraints) == 1 or not len(Design(Space(space.parameters, [constraint]), 0, 0).allowed_rows):
+                where = ("constraints", goals.constraints.index(constraint))
+                raise InputError(f"no point within the bounds meets `{constraint.text}`. {advice}", where)
+        raise InputError(
+            "no point within the bounds meets all these constraints at once. Loosen one.", ("constraints",)
+        )
+
+    def _take_data(self, data: Points | str | os.PathLike[str]) -> None:
+        for index, (given, outcome) in enumerate(self._read_data(data)):
+            try:
+                point = self._space.complete(given)
+                if outcome:
+                    self.tell(point, outcome)
+                elif self._space.admits(point):
+                    self._queue.append(point)
+                else:
+                    raise InputError(f"{point} is to be run, but breaks a bound or a constraint. Mend or remove it.")
+            except InputError as error:
+                raise InputError(error.message, ("data", index)) from None
+
+    def _read_data(self, data: Points | str | os.PathLike[str]) -> Iterator[tuple[object, object]]:
+        if isinstance(data, str | os.PathLike):
+            from bayesopt_hpc.text.tables import read_rows
+
+            for row in read_rows(Path(data), self._space.parameters):
+                yield row.params, EvaluationFailed() if row.failed else row.outputs
+            return
+        if isinstance(data, Mapping) or not isinstance(data, Iterable):
+            raise InputError("expected the path of a CSV file, or a list with one mapping per row.", ("data",))
+        names = {parameter.name for parameter in self._space.parameters}
+        for given in data:
+            cells = given.items() if isinstance(given, Mapping) else ()
+            yield given, {name: value for name, value in cells if name not in names and value is not None}
+
+    def _count(self) -> int:
+        return len(self._history.data) + len(self._history.busy)
+
+    def _can_model(self) -> bool:
+        data = self._history.data
+        signals = data.signals[data.succeeded]
+        enough = len(signals) >= max(2, min(self._space.dimension + 1, self._design.size // 2))
+        return self._count() >= self._design.size and enough and bool((signals != signals[0]).any())
+
+    def _next_point(self) -> Point | None:
+        while self._queue:
+            if not self._history.has(point := self._queue.popleft()):
+                return point
+        busy = self._history.busy_rows
+        taken = np.vstack([self._history.data.x, busy])
+        for row in self._candidates(busy, taken):
+            if are_new(row[None], taken)[0] and self._may_run(point := self._space.decode(row)):
+                return point
+        return None
+
+    def _may_run(self, point: Point) -> bool:
+        return not self._history.has(point) and self._space.admits(point)
+
+    def _candidates(self, busy: Array, taken: Array) -> Iterator[Array]:
+        count = self._count()
+        rng = np.random.default_rng([self._seed, 2, len(self._history.data), len(busy)])
+        while count < self._design.size and self._design_position < self._design.size:
+            self._design_position += 1
+            yield self._design.rows[self._design_position - 1]
+        if self._can_model():
+            try:
+                with np.errstate(all="ignore"):
+                    yield from self._proposer.candidates(self._history.data, busy, count - self._design.size, rng)
+            except InputError:
+                raise
+            except (ArithmeticError, ValueError) as error:
+                logger.warning("The model could not be fitted (%s). Going on with a space-filling point.", error)
+        yield from self._design.far_from(taken, rng)
+
+    def _polished(self, points: list[Point]) -> list[Point]:
+        """The batch after a joint search, unless that fails or repeats a point."""
+        history = self._history
+        for point in points:
+            self.release(point)
+        step = self._count() - self._design.size
+        rng = np.random.default_rng([self._seed, 3, self._count()])
+        try:
+            with np.errstate(all="ignore"):
+                rows = self._proposer.polish(history.data, history.busy_rows, self._space.encode(points), step, rng)
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            logger.warning("The joint search failed (%s). Going on with the greedy batch.", error)
+        else:
+            moved = [self._space.decode(row) for row in rows]
+            if all(map(self._may_run, moved)) and len(set(map(self._space.key, moved))) == len(moved):
+                points = moved
+        for point in points:
+            history.mark_busy(point)
+        return points

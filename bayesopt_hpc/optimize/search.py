@@ -1,0 +1,135 @@
+"""Maximizing an acquisition over a box: score many candidates, climb from the best few, and step through the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesopt_hpc.optimize.acquisition import Acquisition
+from bayesopt_hpc.optimize.arrays import Array, Mask
+from bayesopt_hpc.optimize.space import FEW_LEVELS, Space
+
+STARTS = 5
+_CLIMBING_STEPS = 25
+_BARRIER = 0.02  # the share of the acquisition that keeping clear of a parameter constraint may cost
+
+Traced = Callable[[Array], tuple[Array, Callable[[], Array]]]
+
+
+@dataclass(frozen=True)
+class Box:
+    low: Array
+    high: Array
+
+
+def scatter(space: Space, box: Box, anchors: Array, count: int, rng: np.random.Generator) -> Array:
+    """Rows around the anchors, from a thousandth of the box away to a third of it."""
+    rows = anchors[rng.integers(len(anchors), size=count)]
+    reach = 10 ** rng.uniform(-3, -0.5, (count, 1)) * (box.high - box.low)
+    # In many dimensions a step along all of them at once is nearly always a step for the worse.
+    moved = rng.random(rows.shape) < np.maximum(rng.random((count, 1)), 2 / space.width)
+    rows = np.clip(rows + moved * reach * rng.standard_normal(rows.shape), box.low, box.high)
+    if not space.real.all():
+        redrawn = (rng.random((count, space.dimension)) < 0.5 / space.dimension)[:, space.owner] & ~space.real
+        rows = np.where(redrawn, rng.uniform(box.low, box.high, rows.shape), rows)
+    return space.snap(rows)
+
+
+def maximize(
+    acquisition: Acquisition, space: Space, box: Box, candidates: Array, is_new: Callable[[Array], Mask]
+) -> tuple[Array, Array]:
+    """Allowed rows and their values, the best first."""
+
+    def ranked(rows: Array) -> tuple[Array, Array]:
+        rows = rows[space.allows(rows)]
+        rows = rows if space.real.all() else rows[is_new(rows)]
+        values = np.nan_to_num(acquisition(rows), nan=-np.inf) if len(rows) else np.empty(0)
+        order = np.argsort(-values, kind="stable")
+        return rows[order], values[order]
+
+    def climbed(rows: Array, columns: Mask) -> Array:
+        if not (columns.any() and len(rows)):
+            return rows
+        traced = _with_barrier(acquisition.traced, space) if space.constraints else acquisition.traced
+        low, high = np.where(columns, box.low, rows), np.where(columns, box.high, rows)
+        return space.snap(climb(traced, rows, np.minimum(low, rows), np.maximum(high, rows)))
+
+    rows, values = ranked(candidates)
+    relaxed = space.real if space.constraints else space.ordered & (space.levels > FEW_LEVELS)
+    starts = _apart(rows, box)
+    tops, top_values = ranked(np.vstack([climbed(starts, relaxed), starts[:1]]))
+    if not space.real.all() and len(tops):
+        for _ in range(2 * space.dimension):
+            near, near_values = ranked(np.unique(np.vstack([space.neighbours(row) for row in tops[:2]]), axis=0))
+            if not near_values[0] > top_values[0] + 1e-9:
+                break
+            tops, top_values = near, near_values
+        tops, top_values = ranked(np.vstack([climbed(tops[:STARTS], space.real), tops[:1]]))
+    return np.vstack([tops, rows]), np.concatenate([top_values, values])
+
+
+def _apart(rows: Array, box: Box) -> Array:
+    """The first rows that are not close to one before them, so that each start may climb its own hill."""
+    chosen: list[Array] = []
+    width = np.maximum(box.high - box.low, 1e-300)
+    while len(rows) and len(chosen) < STARTS:
+        chosen.append(rows[0])
+        rows = rows[(np.abs(rows - rows[0]) / width).max(axis=1) > 0.05]
+    return np.array(chosen).reshape(-1, len(width))
+
+
+def _with_barrier(traced: Traced, space: Space) -> Traced:
+    """A logarithmic barrier lets the climb slide along a parameter constraint instead of stopping at it."""
+    steps = 1e-8 * np.eye(space.width)[space.real]
+
+    def barred(x: Array) -> tuple[Array, Callable[[], Array]]:
+        value, gradient = traced(x)
+        inward = np.where(x[:, space.real] > 0.5, -1.0, 1.0)
+        stencil = np.concatenate([x[:, None], x[:, None] + inward[:, :, None] * steps], axis=1)
+        gaps = -space.violations(stencil.reshape(-1, space.width)).clip(-1e100, 1e100).reshape(*stencil.shape[:2], -1)
+        room = np.maximum(gaps[:, 0], 1e-100)
+        slope = np.zeros_like(x)
+        slope[:, space.real] = inward * ((gaps[:, 1:] - gaps[:, :1]) / room[:, None]).sum(axis=2) / 1e-8
+        value = np.where((gaps[:, 0] >= 0).all(axis=1), value + _BARRIER * np.log(room).sum(axis=1), -np.inf)
+        return value, lambda: gradient() + _BARRIER * slope
+
+    return barred
+
+
+def climb(traced: Traced, starts: Array, low: Array, high: Array) -> Array:
+    """Projected BFGS ascent from all the starts at once, with one evaluation per step.
+
+    SciPy's L-BFGS-B would take one call per start, or give them all one step length, though their hills differ in
+    width by orders of magnitude.
+    """
+    width = high - low
+    x, (value, gradient_of) = starts.copy(), traced(starts)
+    gradient = np.nan_to_num(gradient_of()) * width
+    # The first step gains about one unit of the log acquisition, and crosses at most a tenth of the box.
+    steepness = np.maximum(np.linalg.norm(gradient, axis=1), 1e-12)
+    curvature = np.minimum(1 / steepness**2, 0.1 / steepness)[:, None, None] * np.eye(x.shape[1])
+    length, fresh = np.ones(len(x)), np.ones(len(x), dtype=bool)
+    for _ in range(_CLIMBING_STEPS):
+        free = ~(((x <= low) & (gradient <= 0)) | ((x >= high) & (gradient >= 0)))
+        direction = (curvature @ (gradient * free)[:, :, None])[:, :, 0] * free
+        promise = length * (direction * gradient).sum(axis=1)
+        if not ((promise > 2e-3) & (value + 30 * promise > value.max())).any():
+            break
+        trial = np.clip(x + length[:, None] * direction * width, low, high)
+        reached, gradient_of = traced(trial)
+        new_gradient, better = gradient_of() * width, reached > value
+        s, y = (trial - x) / np.maximum(width, 1e-300), (gradient - new_gradient) * free
+        bend = (s * y).sum(axis=1)
+        learn = better & (bend > 1e-12)
+        rho = learn / np.where(learn, bend, 1.0)
+        y = np.where(learn[:, None], y, 0.0)
+        if (first := learn & fresh).any():
+            curvature[first] = (bend[first] / (y[first] ** 2).sum(axis=1))[:, None, None] * np.eye(x.shape[1])
+            fresh &= ~first
+        pulled = (curvature @ y[:, :, None])[:, :, 0]
+        half = (0.5 * rho * (1 + rho * (y * pulled).sum(axis=1)))[:, None] * s - rho[:, None] * pulled
+        update = half[:, :, None] * s[:, None, :]
+        curvature += update + update.transpose(0, 2, 1)
+        x[better], value[better], gradient[better] = trial[better], reached[better], new_gradient[better]
+        length = np.where(learn, 1.0, np.where(better, 2.5 * length, 0.3 * length))
+    return x

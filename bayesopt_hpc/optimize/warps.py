@@ -1,0 +1,116 @@
+"""Rising maps of an output, of which the likelihood picks the one that looks most like a Gaussian process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesopt_hpc.optimize.arrays import Array
+
+_HUGE = 1e100
+
+
+@dataclass(frozen=True)
+class Warp:
+    """z = (y − origin) / scale."""
+
+    origin: float
+    scale: float
+
+    def __call__(self, y: Array | float) -> Array:
+        return self._bend(self._reduce(y))
+
+    def inverse(self, t: Array) -> Array:
+        return self.origin + self.scale * self._unbend(t)
+
+    def log_jacobian(self, y: Array) -> float:
+        """Σ log dt/dz. The warps that compete share their scale, so its part is left out."""
+        return 0.0
+
+    def _reduce(self, y: Array | float) -> Array:
+        # Halves, since the difference of two finite numbers may overflow.
+        with np.errstate(over="ignore"):
+            return np.asarray(np.clip((0.5 * np.asarray(y) - 0.5 * self.origin) / self.scale * 2, -_HUGE, _HUGE))
+
+    def _bend(self, z: Array) -> Array:
+        return z
+
+    def _unbend(self, t: Array) -> Array:
+        return t
+
+
+@dataclass(frozen=True)
+class Power(Warp):
+    """(z + offset)^exponent, or its logarithm for an exponent of 0 (Box and Cox, 1964)."""
+
+    offset: float
+    exponent: float = 0.0
+
+    def log_jacobian(self, y: Array) -> float:
+        return (self.exponent - 1) * float(np.log(self._reduce(y) + self.offset).sum())
+
+    def _bend(self, z: Array) -> Array:
+        shifted = np.maximum(z + self.offset, 1e-300)
+        return shifted**self.exponent / self.exponent if self.exponent else np.log(shifted)
+
+    def _unbend(self, t: Array) -> Array:
+        if self.exponent:
+            return np.asarray(np.maximum(t * self.exponent, 0) ** (1 / self.exponent) - self.offset)
+        return np.asarray(np.exp(np.minimum(t, 200)) - self.offset)
+
+
+@dataclass(frozen=True)
+class Asinh(Warp):
+    """asinh(z / knee): linear about the origin, logarithmic on both sides of it."""
+
+    knee: float
+
+    def log_jacobian(self, y: Array) -> float:
+        return -float(np.log(np.hypot(self._reduce(y), self.knee)).sum())
+
+    def _bend(self, z: Array) -> Array:
+        return np.arcsinh(z / self.knee)
+
+    def _unbend(self, t: Array) -> Array:
+        return self.knee * np.sinh(t)
+
+
+def _typical(half_gaps: Array) -> float:
+    """The median gap, or on a plateau the largest, or with no gap at all 1."""
+    half = float(np.median(half_gaps)) or float(half_gaps.max()) or 0.5
+    return min(max(2 * half, 1e-300), 1e308)
+
+
+def linear(y: Array) -> list[Warp]:
+    return [Warp(float(y.min()), _typical(0.5 * y - 0.5 * y.min()))]
+
+
+def for_objective(y: Array) -> list[Warp]:
+    """Logarithms flatten walls that would drown the detail near the minimum."""
+    (plain,) = linear(y)
+    return [plain, *(Power(plain.origin, plain.scale, offset) for offset in (1.0, 0.1, 0.01))]
+
+
+def for_constraint(y: Array) -> list[Warp]:
+    """These keep the limit at 0, whichever side of it the data lie on."""
+    scale = _typical(0.5 * np.abs(y))
+    return [Warp(0.0, scale), Asinh(0.0, scale, 1.0), Asinh(0.0, scale, 0.1)]
+
+
+def for_prediction(y: Array) -> list[Warp]:
+    """A shifted logarithm would rule out values just below the best, so only a positive output may take one."""
+    (plain,) = linear(y)
+    return [plain, Power(0.0, plain.scale, 0.0)] if y.min() > 1e-100 * plain.scale else [plain]
+
+
+def without_penalties(y: Array) -> Array:
+    """Bring values such as 1e30, which simulators write to say "very bad", down to just above the others."""
+    levels = np.unique(0.5 * y)
+    if len(levels) < 3:
+        return y
+    rise, size = levels[1:] - levels[0], np.maximum(np.abs(levels[1:]), abs(levels[0]))
+    in_upper_half = levels[1:-1] >= np.median(0.5 * y)
+    leaps = (in_upper_half & (rise[1:] * 1e-4 > rise[:-1])) | (size[1:] * 1e-12 > size[:-1])
+    if not leaps.any():
+        return y
+    last = int(leaps.argmax())
+    return np.asarray(np.minimum(y, 2 * (levels[last + 1] + 0.5 * rise[last])))
