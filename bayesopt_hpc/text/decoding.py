@@ -1,0 +1,56 @@
+"""Bytes to text, for files that people save and logs that programs write."""
+
+import codecs
+
+SAMPLE_BYTES = 4096
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+# Which of every four bytes are zero in mostly Latin text.
+_ZEROS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+# Windows-1252 leaves five bytes undefined; they keep their Latin-1 meaning.
+_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+_ESCAPED_WINDOWS = {0xDC00 + byte: character for byte, character in _WINDOWS.items()}
+
+
+def decode(data: bytes) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark. Line ends are left alone."""
+    wide = wide_encoding(data[:SAMPLE_BYTES])
+    if wide or data.startswith(codecs.BOM_UTF8):
+        return decode_part(data, wide).lstrip("\ufeff")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1").translate(_WINDOWS)
+
+
+def decode_part(data: bytes, wide: str | None) -> str:
+    """Part of a log. Several programs write to one log, so UTF-8 and Windows-1252 may meet in it."""
+    if wide:
+        return data.decode(wide, "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("utf-8", "surrogateescape").translate(_ESCAPED_WINDOWS)
+
+
+def wide_encoding(sample: bytes) -> str | None:
+    """The UTF-16 or UTF-32 codec, if any, for bytes that were taken at a multiple of four from a file's start."""
+    for mark, encoding in _MARKS.items():
+        if sample.startswith(mark):
+            return encoding
+    if len(sample) == 2:
+        sample *= 2
+    lanes = (sample[lane::4] for lane in range(4))
+    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZEROS.get((first, second, third, fourth))

@@ -1,0 +1,223 @@
+"""Points and their results from a CSV file, as under `optimizer.data`."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bayesopt_hpc.problem.parameters import Fixed, Integer, Parameter, Point, Stepped, Value
+from bayesopt_hpc.text.cells import (
+    BOOKKEEPING,
+    OUTPUT_PREFIX,
+    OWN_PREFIX,
+    TEXT_MARK,
+    options,
+    output_column,
+    write_cell,
+)
+from bayesopt_hpc.text.numbers import Ambiguous, NotFinite, NumberError, decimal_mark, is_numeral, parse_cell
+from bayesopt_hpc.text.quoting import quote
+from bayesopt_hpc.text.sheets import Sheet, fold, read_sheet
+
+_FAILED = "failed"
+_ROW_LABELS = ("id", "index", "run", "case", "no", "row", "trial")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{3,}$)")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
+
+
+@dataclass(frozen=True)
+class Row:
+    params: Point
+    outputs: dict[str, float]  # empty for a row that failed or is still to be run
+    failed: bool
+    line: int
+
+
+def read_rows(path: Path, parameters: Sequence[Parameter], outputs: Collection[str] | None = None) -> list[Row]:
+    """`outputs` are the names wanted; None takes every other column of numbers that is not an export's own."""
+    sheet = read_sheet(path, [parameter.name for parameter in parameters if not isinstance(parameter, Fixed)])
+    return _Table(sheet, parameters, outputs).rows()
+
+
+class _Table:
+    def __init__(self, sheet: Sheet, parameters: Sequence[Parameter], outputs: Collection[str] | None) -> None:
+        self._sheet, self._parameters = sheet, parameters
+        self._names = [*(parameter.name for parameter in parameters), *(outputs or ())]
+        self._columns = {parameter.name: sheet.column(parameter.name, self._names) for parameter in parameters}
+        self._spellings = {p.name: {write_cell(value, p): value for value in options(p)} for p in parameters}
+        self._check_parameter_columns()
+        self._width = max(index for index, name in enumerate(sheet.header) if name) + 1
+        self._records = [(line, self._padded(line, cells)) for line, cells in sheet.rows if not self._is_comment(cells)]
+        self._state = self._own_column("state")
+        self._is_export = all(self._own_column(name) is not None for name in BOOKKEEPING)
+        self._outputs = self._other_numbers() if outputs is None else self._named_outputs(outputs)
+        # A parser need not return the same outputs for every trial.
+        self._may_be_partial = outputs is None and self._is_export
+        texts = {p.name for p in parameters if any(isinstance(value, str) for value in options(p))}
+        numeric = [index for name, index in self._columns.items() if index is not None and name not in texts]
+        numeric += self._outputs.values()
+        cells = [cells[index] for _, cells in self._records for index in numeric]
+        self._decimal = decimal_mark(cells)
+        # A spreadsheet that separates with semicolons writes a thousand as 1.000.
+        self._point_in_doubt = self._decimal is None and (
+            sheet.separator == ";" or any(decimal_mark([cell]) == "comma" for cell in cells if "," in cell)
+        )
+
+    def rows(self) -> list[Row]:
+        return [self._row(line, cells) for line, cells in self._records]
+
+    def _check_parameter_columns(self) -> None:
+        """Names that differ only in letter case need a column each."""
+        taken: set[int] = set()
+        for parameter in self._parameters:
+            index = self._columns[parameter.name]
+            if index in taken or (index is None and not isinstance(parameter, Fixed)):
+                message = f"the parameter '{parameter.name}' has no column of its own. Add one, in that letter case."
+                raise self._sheet.fault(self._sheet.header_line, message)
+            taken |= set() if index is None else {index}
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        first = cells[0].strip()
+        if not first.startswith("#") or _SPREADSHEET_ERROR.match(first):
+            return False
+        leading = next((parameter for parameter in self._parameters if self._columns[parameter.name] == 0), None)
+        if leading is not None:
+            return fold(first) not in map(fold, self._spellings[leading.name])
+        return first == "#" or first.startswith("# ") or len(cells) < self._width or self._state_is_commented(cells)
+
+    def _state_is_commented(self, cells: list[str]) -> bool:
+        """In an export `#12` is a trial that was commented out; elsewhere it may be a row's label."""
+        return self._sheet.header[0] == "trial"
+
+    def _padded(self, line: int, cells: list[str]) -> list[str]:
+        if any(cell.strip() for cell in cells[self._width :]):
+            fix = 'If a comma is a decimal mark, write a point or put the number in "quotes".'
+            if self._sheet.separator != ",":
+                fix = "Name every column, and check the separators."
+            raise self._sheet.fault(line, f"the row has {len(cells)} cells, but the header names {self._width}. {fix}")
+        return cells + [""] * (self._width - len(cells))
+
+    def _own_column(self, name: str) -> int | None:
+        index = self._sheet.column(OWN_PREFIX + name)
+        if index is None and fold(name) not in map(fold, self._names):
+            return self._sheet.column(name)
+        return index
+
+    def _other_numbers(self) -> dict[str, int]:
+        own = {self._own_column(name) for name in (BOOKKEEPING if self._is_export else ("trial",))}
+        found = {}
+        for index, title in enumerate(self._sheet.header[: self._width]):
+            name = title.removeprefix(OUTPUT_PREFIX)
+            if index in own or index in self._columns.values() or not name.isidentifier():
+                continue
+            if self._holds_numbers(index) and self._sheet.column(title) == index:
+                found[name] = index
+        return found
+
+    def _holds_numbers(self, index: int) -> bool:
+        """Mostly numbers, so that one mistyped cell is an error and does not drop its column."""
+        filled = [text for _, cells in self._records if (text := fold(cells[index])) not in ("", _FAILED)]
+        return bool(filled) and 2 * sum(map(is_numeral, filled)) >= len(filled)
+
+    def _named_outputs(self, names: Collection[str]) -> dict[str, int]:
+        columns = {name: self._sheet.column(output_column(name, self._columns), self._names) for name in names}
+        found = {name: index for name, index in columns.items() if index is not None}
+        if len(set(found.values())) == len(names):
+            return found
+        lacking = next((name for name in names if name not in found), next(iter(names)))
+        used = {*self._columns.values(), *found.values()}
+        used |= {self._own_column(name) for name in BOOKKEEPING if self._is_export}
+        spare = [
+            title
+            for index, title in enumerate(self._sheet.header[: self._width])
+            if index not in used and title and fold(title).strip("#.") not in ("", *_ROW_LABELS)
+            if self._holds_numbers(index)
+        ]
+        if not spare and not any(cells[index].strip() for index in found.values() for _, cells in self._records):
+            return {}
+        # Results under another name must not pass for a list of points to run.
+        fix = f"If it is {quote(spare[0])}, rename that column." if spare else "Add it."
+        message = f"there is no column for the output '{lacking}'. {fix} To run the rows, keep only the parameters."
+        raise self._sheet.fault(self._sheet.header_line, message)
+
+    def _row(self, line: int, cells: list[str]) -> Row:
+        params = {}
+        for parameter in self._parameters:
+            index = self._columns[parameter.name]
+            params[parameter.name] = self._value(parameter, "" if index is None else cells[index], line)
+        failed = self._state is not None and fold(cells[self._state]) == _FAILED
+        outputs = {}
+        for name, index in self._outputs.items():
+            if failed or fold(cells[index]) == _FAILED:
+                return Row(params, {}, True, line)
+            if cells[index].strip():
+                try:
+                    outputs[name] = self._number(cells[index])
+                except NotFinite:
+                    return Row(params, {}, True, line)
+                except NumberError as error:
+                    fix = _fix(error, "Write a number, `failed`, or nothing to have the row run.")
+                    raise self._sheet.fault(line, f"column '{name}': {error}. {fix}") from None
+        if outputs and not self._may_be_partial and (lacking := [n for n in self._outputs if n not in outputs]):
+            message = f"the row has '{next(iter(outputs))}' but no '{lacking[0]}'."
+            raise self._sheet.fault(line, f"{message} Give all of its outputs, or none to have it run.")
+        return Row(params, outputs, failed, line)
+
+    def _value(self, parameter: Parameter, cell: str, line: int) -> Value:
+        name = parameter.name
+        if not cell.strip():
+            if isinstance(parameter, Fixed):
+                return parameter.value
+            if "" in options(parameter):
+                return ""
+            raise self._sheet.fault(line, f"column '{name}' is empty. Fill it in, or remove the row.")
+        try:
+            value = self._listed(parameter, cell) if options(parameter) else _typed(parameter, self._number(cell))
+        except NumberError as error:
+            fix = _fix(error, "Correct it, or remove the row.")
+            raise self._sheet.fault(line, f"column '{name}': {error}. {fix}") from None
+        if isinstance(parameter, Fixed) and value != parameter.value:
+            message = f"'{name}' is {quote(cell)} here, but the campaign fixes it at {write_cell(parameter.value)}."
+            raise self._sheet.fault(line, f"{message} Remove the row, or let the parameter vary.")
+        return value
+
+    def _listed(self, parameter: Parameter, cell: str) -> Value:
+        """The choice that a cell means, also after a spreadsheet has respelt it; else the cell's own value."""
+        spellings, values = self._spellings[parameter.name], options(parameter)
+        for text in (cell, cell.strip()):
+            if text in spellings:
+                return spellings[text]
+        text = cell.strip().removeprefix(TEXT_MARK)
+        if text in values:
+            return text
+        alike = [v for v in values if fold(v if isinstance(v, str) else write_cell(v)) == fold(text)]
+        if len(alike) == 1:
+            return alike[0]
+        if not is_numeral(text) or all(isinstance(value, str) for value in values):
+            return text
+        number = self._number(text)
+        # Spreadsheets keep 15 digits.
+        close = [v for v in values if not isinstance(v, str) and f"{v:.15g}" == f"{number:.15g}"]
+        return close[0] if len(close) == 1 else number
+
+    def _number(self, cell: str) -> float:
+        in_doubt = self._point_in_doubt and _THOUSANDS_OR_DECIMALS.fullmatch(cell.strip())
+        if in_doubt:
+            digits = cell.strip()
+            raise Ambiguous(f"{quote(cell)} is ambiguous: it could be {digits}0 or {digits.replace('.', '')}")
+        return parse_cell(cell, self._decimal)
+
+
+def _typed(parameter: Parameter, number: float) -> Value:
+    if isinstance(parameter, Stepped) and parameter.admits(number):
+        return parameter.level(round((number - parameter.low) / parameter.step))
+    if isinstance(parameter, Integer) and not number.is_integer():
+        raise NumberError(f"{number!r} is not a whole number, as `type: int` asks")
+    whole = isinstance(parameter, Integer) or (isinstance(parameter, Stepped) and parameter.whole)
+    return int(number) if whole and number.is_integer() else number
+
+
+def _fix(error: NumberError, otherwise: str) -> str:
+    return (
+        "Write it with no thousands separator, or with a fourth decimal." if isinstance(error, Ambiguous) else otherwise
+    )
