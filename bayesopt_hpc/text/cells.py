@@ -1,6 +1,8 @@
 """How bohpc writes a CSV file's cells and names its columns, so that they read back exactly."""
 
-from collections.abc import Collection
+import csv
+from collections.abc import Collection, Iterable, Sequence
+from typing import TextIO
 
 from bayesopt_hpc.problem.parameters import Choice, Fixed, Parameter, Value
 
@@ -11,6 +13,16 @@ OUTPUT_PREFIX = "output."
 BOOKKEEPING = ("trial", "state", "attempts", "job_id", "reason")
 
 _FORMULA_STARTS = (*"=+-@＝＋－＠", TEXT_MARK)
+
+
+def write_table(stream: TextIO, header: Iterable[str], rows: Iterable[Sequence[str]]) -> None:
+    """`rows` hold what `write_cell` returns."""
+    plain = csv.writer(stream, lineterminator="\n")
+    # Before Python 3.13, a carriage return in a cell is quoted only if lines end in one.
+    quoted = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    plain.writerow(map(write_cell, header))
+    for row in rows:
+        (quoted if any("\r" in cell for cell in row) else plain).writerow(row)
 
 
 def write_cell(value: Value | None, parameter: Parameter | None = None) -> str:

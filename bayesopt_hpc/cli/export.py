@@ -1,0 +1,42 @@
+"""`bohpc export`."""
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+import click
+
+
+@contextmanager
+def table_stdout() -> Iterator[TextIO]:
+    """Standard output in UTF-8 and with its line ends untouched, whatever the locale and the system."""
+    stream = io.StringIO(newline="")
+    yield stream
+    sys.stdout.buffer.write(stream.getvalue().encode(errors="backslashreplace"))
+    sys.stdout.buffer.flush()
+
+
+@click.command()
+@click.argument("campaign", required=False, type=click.Path())
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["csv", "json"], case_sensitive=False),
+    default="csv",
+    show_default=True,
+    help="The CSV is valid as optimizer.data.",
+)
+def export(campaign: str | None, file_format: str) -> None:
+    """Write every trial to stdout.
+
+    \b
+    Example:
+      bohpc export duct.yaml > trials.csv
+    """
+    from bayesopt_hpc.campaign.store import Store
+    from bayesopt_hpc.report.export import write_csv, write_json
+
+    with table_stdout() as stream:
+        (write_json if file_format == "json" else write_csv)(Store.locate(campaign).read(), stream)

@@ -1,0 +1,37 @@
+"""`bohpc predict`."""
+
+from pathlib import Path
+
+import click
+
+from bayesopt_hpc.cli.export import table_stdout
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, type=click.Path(), metavar="[CAMPAIGN] POINTS.csv")
+@click.option("--level", type=float, default=0.95, show_default=True, help="The probability of the interval.")
+@click.option("--below", type=float, metavar="T", help="Add the probability that the value lies below T.")
+@click.option("--output", metavar="NAME", help="Predict this output or objective only.")
+def predict(paths: tuple[str, ...], level: float, below: float | None, output: str | None) -> None:
+    """Write the model's mean and interval at given points.
+
+    POINTS.csv has a column for each parameter. The result is CSV on stdout, in the units of your outputs.
+
+    \b
+    Example:
+      bohpc predict duct.yaml points.csv --below 10
+    """
+    from bayesopt_hpc.campaign.store import Store
+    from bayesopt_hpc.report.predictions import write_predictions
+
+    *campaign, points = paths
+    if len(campaign) > 1 or Path(points).suffix in (".yaml", ".yml", ".bohpc"):
+        raise click.UsageError("Give one CSV file of points, after the campaign.")
+    store = Store.locate(campaign[0] if campaign else None)
+    with table_stdout() as stream:
+        outside = write_predictions(
+            store.read(), store.file.parent, Path(points), stream, level=level, below=below, output=output
+        )
+    if outside:
+        where = f"{len(outside)} point(s) lie outside the bounds, the first on line {outside[0]}"
+        click.echo(f"Warning: {where}. The model only guesses there.", err=True)
