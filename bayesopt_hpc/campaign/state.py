@@ -70,6 +70,12 @@ class State:
             return Best(estimate["params"], estimate["value"], estimate["outputs"], (low, high), estimate["trial"])
         return None if self._leader is None else _as_best(self._leader)
 
+    def trial(self, number: int) -> Trial:
+        """The trial that a user names."""
+        if number not in self.trials:
+            raise InputError(f"there is no trial {number}; so far there are {len(self.trials)}, counted from 1.")
+        return self.trials[number]
+
     def pareto(self) -> list[Trial | Imported]:
         feasible = [result for result in self.results() if result.feasible]
         return [feasible[index] for index in pareto_indices([self.goals.costs(result.values) for result in feasible])]
@@ -155,7 +161,7 @@ class State:
         """Also written for an attempt that was settled before, when its files are read again."""
         attempt, trial = self._attempt(record), self.trials[record["trial"]]
         if attempt.ending is None:
-            attempt.settled_at = record["time"]
+            attempt.settled_at, attempt.ended_at = record["time"], attempt.ended_at or record.get("at")
             self._settled_core_hours += attempt.core_hours(record["time"])
         had_value = bool(trial.values)
         attempt.ending, attempt.sources = Ending(record["ending"]), record.get("sources", {})
@@ -181,9 +187,6 @@ class State:
         trial.reason = None
         self._move(trial, TrialState.QUEUED)
 
-    def _on_cleaned(self, record: Record) -> None:
-        self._attempt(record).cleaned = True
-
     def _on_estimated(self, record: Record) -> None:
         self._estimate = record["best"]
 
@@ -203,7 +206,7 @@ class State:
         self.finished = record["reason"]
 
     def _attempt(self, record: Record) -> Attempt:
-        return self.trials[record["trial"]].attempts[record["attempt"] - 1]
+        return self.trials[record["trial"]].attempts[int(record["attempt"]) - 1]
 
     def _move(self, trial: Trial, state: TrialState) -> None:
         self.counts[trial.state] -= 1

@@ -3,7 +3,7 @@
 import os
 import platform
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
 
@@ -36,9 +36,25 @@ class Store:
         self.folder = path.with_suffix(SUFFIX)
         beside = [path.with_suffix(suffix) for suffix in _FILE_SUFFIXES] if path.suffix == SUFFIX else [path]
         self.file = next((file for file in beside if file.exists()), beside[0])
-        self.journal_path = self.folder / "journal.jsonl"
-        self.jobs_folder = self.folder / "jobs"
-        self._driver_note = self.folder / "driver"
+        self.base = self.file.absolute().parent.resolve()  # what the campaign file's paths are relative to
+
+    @property
+    def journal_path(self) -> Path:
+        return self.folder / "journal.jsonl"
+
+    @property
+    def jobs_folder(self) -> Path:
+        return self.folder.resolve() / "jobs"
+
+    @property
+    def _driver_note(self) -> Path:
+        return self.folder / "driver"
+
+    def aside(self, folder: Path) -> "Store":
+        """The same campaign file with its state kept elsewhere."""
+        store = Store(self.file)
+        store.folder = folder
+        return store
 
     @classmethod
     def locate(cls, given: str | os.PathLike[str] | None) -> "Store":
@@ -65,7 +81,7 @@ class Store:
     @contextmanager
     def locked(self, patience_s: float = 1.0) -> Iterator[JournalFile]:
         """Be the one driver. The system frees the lock when its holder dies, so none is ever stale."""
-        self.folder.mkdir(exist_ok=True)
+        self.folder.mkdir(parents=True, exist_ok=True)
         lock = self._lock()
         try:
             lock.acquire(timeout=patience_s)
@@ -78,7 +94,8 @@ class Store:
         try:
             for request in Request:
                 self.take(request)
-            self._driver_note.write_text(f"process {os.getpid()} on {platform.node()}", encoding="utf-8")
+            with suppress(OSError):  # a full disk must not stand in the way of `cancel`
+                self._driver_note.write_text(f"process {os.getpid()} on {platform.node()}", encoding="utf-8")
             yield journal
         finally:
             journal.close()
@@ -127,8 +144,8 @@ def _campaign_files(folder: Path) -> list[Path]:
 
 
 def _only_campaign(folder: Path) -> Path:
-    started = sorted(path for path in folder.glob(f"*{SUFFIX}") if path.is_dir())
-    found = started or _campaign_files(folder)
+    started = [path for path in folder.glob(f"*{SUFFIX}") if path.is_dir()]
+    found = sorted({path.stem: path for path in (*started, *_campaign_files(folder))}.values())
     if not found:
         raise InputError(f"there is no campaign in {folder.resolve()}. Name its file, or write one with `bohpc init`.")
     if len(found) > 1:

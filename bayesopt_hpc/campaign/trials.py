@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from bayesopt_hpc.cluster.jobs import Job
 from bayesopt_hpc.problem.parameters import Point
 
 
@@ -46,7 +47,6 @@ class Attempt:
     ending: Ending | None = None
     reason: str | None = None
     sources: dict[str, str] = field(default_factory=dict)  # output: the file and line that it came from
-    cleaned: bool = False
 
     def running_seconds(self, now: float) -> float:
         if self.started_at is None:
@@ -79,6 +79,12 @@ class Trial:
     @property
     def live_attempt(self) -> Attempt | None:
         return self.attempts[-1] if self.attempts and self.attempts[-1].ending is None else None
+
+    def job(self, attempt: Attempt) -> Job:
+        """One of its attempts, as the cluster knows it."""
+        return Job(
+            self.number, attempt.number, attempt.token, attempt.root, self.params, attempt.job_id, attempt.cluster
+        )
 
     @property
     def cause(self) -> str:

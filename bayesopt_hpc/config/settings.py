@@ -46,11 +46,13 @@ class JobSettings(Section):
     """Paths on the cluster that are linked into each job's folder."""
     setup: Texts = ()
     """Lines that run before the command, such as `module load`."""
-    slurm: dict[str, Annotated[bool | str, WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]] = {}
+    slurm: dict[str, Annotated[bool | str, WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]] = Field(
+        default_factory=dict
+    )
     """Long sbatch options. They beat the script's."""
     timeout: Duration | None = None
     """The longest running time of one job."""
-    retries: Whole = Field(2, ge=0)
+    retries: Whole = Field(default=2, ge=0)
     """How often EvaluateAgain resubmits a trial before it has failed."""
     fetch: Texts = ()
     """Patterns of files to bring home besides the logs."""
@@ -92,7 +94,7 @@ class ClusterSettings(Section):
     """`slurm` with a host; `none`, plain processes, without."""
     directory: Text | None = None
     """Where job folders go: ~/bohpc on a host, else beside the journal. Variables are expanded there."""
-    max_jobs: Whole = Field(4, ge=1, le=100_000)
+    max_jobs: Whole = Field(default=4, ge=1, le=100_000)
     """Jobs in flight, queued plus running."""
     poll: Duration | None = None
     """Time between looks at the queue: 60s or more with SLURM, else as soon as a job ends."""
@@ -119,13 +121,13 @@ class ClusterSettings(Section):
 class OptimizerSettings(Section):
     """How points are chosen. The engine checks the values that it takes."""
 
-    initial: Whole | None = Field(None, ge=0)
+    initial: Whole | None = Field(default=None, ge=0)
     """The size of the Latin hypercube."""
     data: Text | None = None
     """A CSV file. Rows with outputs are taken as known, rows without are run first."""
-    batch: Whole = Field(1, ge=1)
+    batch: Whole = Field(default=1, ge=1)
     """Wait for this many free slots before proposing."""
-    blocking_fraction: Number = Field(0.0, ge=0, le=1)
+    blocking_fraction: Number = Field(default=0.0, ge=0, le=1)
     """The share of the newest batch to wait for; 1 is synchronous."""
     criterion: Any = "ei"
     """ei, pi, lcb, sbo, gei, variance or target; or a mapping with `name` and settings."""
@@ -144,13 +146,13 @@ class OptimizerSettings(Section):
 class Budget(Section):
     """The campaign ends at whichever comes first."""
 
-    evaluations: Whole | None = Field(None, ge=1)
+    evaluations: Whole | None = Field(default=None, ge=1)
     """Done and failed trials."""
     time: Duration | None = None
     """Wall time since the campaign first started."""
     target: Number | None = None
     """A value that is good enough."""
-    core_hours: Number | None = Field(None, gt=0)
+    core_hours: Number | None = Field(default=None, gt=0)
     """Running time of all jobs, times their CPUs."""
 
 
@@ -159,12 +161,12 @@ class Settings(Section):
 
     name: Text = "campaign"
     """By default, the file's stem."""
-    seed: Whole = Field(0, ge=0)
+    seed: Whole = Field(default=0, ge=0)
     """The same seed and the same results give the same proposals."""
     parameters: dict[str, Annotated[Any, WithJsonSchema(_PARAMETER)]]
     """What is varied: [low, high], {low, high, log, type, step}, {choices} or {value}."""
     job: JobSettings
-    outputs: dict[str, Output] = {}
+    outputs: dict[str, Output] = Field(default_factory=dict)
     """The numbers to read from a job's files. By default `value`, from the last line of stdout."""
     outcomes: Outcomes = Field(default_factory=Outcomes)
     parser: Text | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesopt_hpc.errors import InputError, Where, suggest
 from bayesopt_hpc.problem.expressions import Expression
-from bayesopt_hpc.problem.parameters import Point
+from bayesopt_hpc.problem.parameters import Parameter, Point
 
 DEFAULT_OUTPUT = "value"
 MAX_OBJECTIVES = 4
@@ -92,6 +92,15 @@ class Goals:
     def feasible(self, params: Mapping[str, Any], outputs: Mapping[str, float]) -> bool:
         scope = {**outputs, **params}
         return all(constraint.holds(scope) for constraint in self.constraints)
+
+    def misfit(self, params: Mapping[str, Any], parameters: Sequence[Parameter]) -> str | None:
+        """Why no job may run at this point."""
+        if params.keys() != self.parameter_names:
+            return "the parameters have changed"
+        for parameter in parameters:
+            if not parameter.admits(params[parameter.name]):
+                return f"{parameter.name} = {params[parameter.name]!r} is not among the parameter's values"
+        return next((f"it violates `{c.text}`" for c in self.parameter_constraints if not c.holds(params)), None)
 
     def costs(self, values: Sequence[float]) -> tuple[float, ...]:
         """Objective values turned so that lower is better."""

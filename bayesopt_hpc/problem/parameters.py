@@ -113,6 +113,20 @@ def parse_parameters(declared: object) -> tuple[Parameter, ...]:
     return parameters
 
 
+def example_value(parameter: Parameter) -> Value:
+    """A value in the middle of what the parameter admits."""
+    match parameter:
+        case Real(low=low, high=high, log=log):
+            return math.sqrt(low) * math.sqrt(high) if log else low + (high - low) / 2
+        case Integer(low=low, high=high):
+            return (low + high) // 2
+        case Stepped():
+            return parameter.level(parameter.count // 2)
+        case Choice(choices=choices):
+            return choices[0]
+    return parameter.value
+
+
 def check_name(name: object, where: Where) -> str:
     """Names of parameters and outputs are used in expressions and templates, so they must read as one word."""
     if not isinstance(name, str) or not name.isidentifier():

@@ -1,0 +1,3 @@
+from bayesopt_hpc.cli.main import main
+
+main()

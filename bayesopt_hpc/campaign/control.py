@@ -1,0 +1,71 @@
+"""`cancel` and `status --refresh`: ask the live driver, or do the work here if there is none."""
+
+import time
+from collections.abc import Callable
+
+from bayesopt_hpc.campaign.access import logged_in_as_before
+from bayesopt_hpc.campaign.definition import make_reader
+from bayesopt_hpc.campaign.ledger import Ledger, WallClock, event
+from bayesopt_hpc.campaign.loop import CANCELLED, Aim, Loop, Observer
+from bayesopt_hpc.campaign.store import Request, Store
+from bayesopt_hpc.cluster.transport import Terminal
+from bayesopt_hpc.errors import BohpcError, InputError, Unavailable
+
+_DRIVER_PATIENCE_S = 180.0
+
+
+def cancel(store: Store, terminal: Terminal) -> None:
+    if _ask_driver(store, Request.CANCEL):
+        _wait_for(lambda: not store.has_live_driver(), "the driver is still cancelling. Follow it with `bohpc status`.")
+    try:
+        _act_alone(store, terminal, Aim.CANCEL)
+    except Unavailable as outage:
+        raise BohpcError(f"the jobs may not all be cancelled: {outage} Use `bohpc cancel` again later.") from None
+
+
+def drain(store: Store) -> bool:
+    """False if there is no driver that could submit anything."""
+    return _ask_driver(store, Request.DRAIN)
+
+
+def refresh(store: Store, terminal: Terminal) -> None:
+    # The driver already knows that the cluster is away, and the status says so.
+    if store.has_live_driver() and store.read().outage:
+        return
+    if not _ask_driver(store, Request.REFRESH):
+        _act_alone(store, terminal, Aim.LOOK)
+
+
+def _ask_driver(store: Store, request: Request) -> bool:
+    if not store.has_live_driver():
+        return False
+    store.send(request)
+    _wait_for(
+        lambda: not store.is_pending(request) or not store.has_live_driver(),
+        "the driver does not respond. It may be suspended or at a prompt; the request stands until it goes on.",
+    )
+    return not store.is_pending(request)
+
+
+def _wait_for(condition: Callable[[], bool], complaint: str) -> None:
+    give_up_at = time.monotonic() + _DRIVER_PATIENCE_S
+    while not condition():
+        if time.monotonic() > give_up_at:
+            raise BohpcError(complaint)
+        time.sleep(0.05)
+
+
+def _act_alone(store: Store, terminal: Terminal, aim: Aim) -> None:
+    with store.locked() as journal:
+        ledger = Ledger(journal.replay(), journal, WallClock())
+        state = ledger.state
+        if not state.live_attempts():
+            if aim is Aim.CANCEL:
+                ledger.write(*(event("shelved", trial=number, reason=CANCELLED) for number in list(state.open)))
+            return
+        with logged_in_as_before(store, state, terminal) as (site, settings):
+            try:
+                reader = make_reader(settings, store.base)
+            except InputError:
+                reader = None
+            Loop(ledger, site, settings, store, reader, None, Observer()).run(aim)

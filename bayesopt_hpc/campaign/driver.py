@@ -1,0 +1,125 @@
+"""`run`, `resume` and `retry`: take the lock, take up the campaign file, log in, and hand over to the loop."""
+
+import contextlib
+import json
+import os
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from bayesopt_hpc.campaign import edits
+from bayesopt_hpc.campaign.access import logged_in
+from bayesopt_hpc.campaign.definition import Definition, load_definition
+from bayesopt_hpc.campaign.guard import Burning
+from bayesopt_hpc.campaign.ledger import Ledger, WallClock, event
+from bayesopt_hpc.campaign.loop import Aim, Loop, Observer, spent_budget
+from bayesopt_hpc.campaign.model import rebuild_optimizer
+from bayesopt_hpc.campaign.state import State
+from bayesopt_hpc.campaign.store import Store
+from bayesopt_hpc.campaign.summary import campaign_summary
+from bayesopt_hpc.campaign.trials import Trial, TrialState
+from bayesopt_hpc.cluster.transport import Terminal
+from bayesopt_hpc.errors import BohpcError, InputError
+
+_LOG_TAIL_LINES = 12
+_HOOK_PATIENCE_S = 120
+
+
+@dataclass
+class Attendant:
+    """Whoever watches the campaign and answers its questions. By default, nobody."""
+
+    observer: Observer = field(default_factory=Observer)
+    terminal: Terminal = field(default_factory=Terminal)
+    confirm: edits.Confirm = lambda question: False
+
+
+def drive(store: Store, attendant: Attendant, retrying: Sequence[int] | None = None) -> State:
+    """Run until the campaign finishes or is stopped on request. With `retrying`, run just those trials again."""
+    definition = load_definition(store.file)
+    with store.locked() as journal:
+        state = journal.replay()
+        if state.finished and retrying is None and not edits.is_edited(state, definition):
+            return state
+        edits.check_edits(state, definition, attendant.confirm)
+        campaign_id = state.id or edits.new_id()
+        with logged_in(store, definition.settings, campaign_id, attendant.terminal, definition.recipe) as site:
+            ledger = Ledger(state, journal, WallClock())
+            ledger.write(*edits.opening_records(state, definition, campaign_id))
+            if retrying is not None:
+                ledger.write(*(event("reopened", trial=trial.number) for trial in _to_retry(state, retrying)))
+            elif not spent_budget(definition.settings.budget, state, ledger.clock.now()):
+                ledger.write(*edits.refitting_records(state, definition.settings))
+            optimizer = rebuild_optimizer(state, definition.base)
+            loop = Loop(ledger, site, definition.settings, store, definition.reader, optimizer, attendant.observer)
+            try:
+                loop.run(Aim.RUN if retrying is None else Aim.RETRY)
+            except BohpcError as error:
+                with contextlib.suppress(BohpcError):
+                    ledger.write(event("stopped", reason=str(error)))
+                _notify(definition, state, attendant.observer)
+                raise _explained(error, store, state) from None
+    if state.finished:
+        _notify(definition, state, attendant.observer)
+    return state
+
+
+def failed_trials(state: State, numbers: Sequence[int]) -> list[Trial]:
+    """The trials that `retry` is about: those named, else all that failed."""
+    for trial in map(state.trial, numbers):
+        if trial.state not in (TrialState.FAILED, TrialState.CANCELLED):
+            raise InputError(f"trial {trial.number} is {trial.state}. Only a failed or cancelled one can be run again.")
+    failed = [trial for trial in state.trials.values() if trial.state is TrialState.FAILED]
+    return [state.trials[number] for number in dict.fromkeys(numbers)] or failed
+
+
+def log_tail(store: Store, trial: Trial) -> str:
+    """The end of a trial's stderr or, if that is empty, of its stdout."""
+    for name in ("stderr", "stdout") if trial.attempts else ():
+        path = store.trial_folder(trial.attempts[-1]) / name
+        if path.is_file() and (lines := path.read_text(encoding="utf-8", errors="replace").strip().splitlines()):
+            tail = "\n".join(f"  {line[:200]}" for line in lines[-_LOG_TAIL_LINES:])
+            return f"\nThe end of trial {trial.number}'s {name}:\n{tail}"
+    return ""
+
+
+def _to_retry(state: State, numbers: Sequence[int]) -> list[Trial]:
+    trials = [state.trials[number] for number in numbers if number not in state.open]
+    return [trial for trial in trials if not state.goals.misfit(trial.params, state.parameters)]
+
+
+def _explained(error: BohpcError, store: Store, state: State) -> BohpcError:
+    tail = log_tail(store, error.witness) if isinstance(error, Burning) else ""
+    in_flight = f" Its {count} job(s) in flight carry on." if (count := len(state.live_attempts())) else ""
+    reparse = ""
+    if isinstance(error, Burning) and error.witness.state is TrialState.FAILED:
+        reparse = " If only the reading of the results was wrong, first use `bohpc retry --reparse`."
+    advice = f"The campaign has stopped.{in_flight} Mend the cause, then use `bohpc resume {store.file}`.{reparse}"
+    return BohpcError(f"{error}{tail}\n{advice}")
+
+
+def _notify(definition: Definition, state: State, observer: Observer) -> None:
+    """Runs `on_finish`. The facts travel in variables and on stdin, where a shell takes them as text."""
+    if not (command := definition.settings.on_finish):
+        return
+    summary = campaign_summary(state, live=False)
+    facts = {
+        "BOHPC_NAME": state.name,
+        "BOHPC_STATE": summary["state"],
+        "BOHPC_REASON": (summary["reason"] or "").replace("\0", ""),
+        "BOHPC_BEST": repr(state.best.value) if state.best else "",
+    }
+    try:
+        ended = subprocess.run(
+            command,
+            shell=True,
+            cwd=definition.base,
+            env=os.environ | facts,
+            input=json.dumps(summary).encode(),
+            stdout=2,
+            timeout=_HOOK_PATIENCE_S,
+        )
+        if ended.returncode:
+            observer.on_notice(f"`on_finish` exited with {ended.returncode}")
+    except (OSError, subprocess.TimeoutExpired) as error:
+        observer.on_notice(f"`on_finish` failed: {error}")

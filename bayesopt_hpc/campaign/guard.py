@@ -1,0 +1,56 @@
+"""Stops a campaign that only burns its allocation."""
+
+from collections import Counter
+
+from bayesopt_hpc.campaign.ledger import Ledger
+from bayesopt_hpc.campaign.state import Record
+from bayesopt_hpc.campaign.trials import Ending, Trial, TrialState
+from bayesopt_hpc.errors import BohpcError
+
+FIRST_FAILURES = 5  # alike, before any trial is done
+LATER_FAILURES = 25  # alike and in a row; also at least three times max_jobs
+SITE_FAULTS = 5  # of one trial in a row. Counting per trial, one failed node with many jobs counts once.
+
+
+class Burning(BohpcError):
+    def __init__(self, message: str, witness: Trial) -> None:
+        super().__init__(message)
+        self.witness = witness  # whose log shows the trouble
+
+
+class Guard:
+    """Crashes end sooner than successes, so it first holds new jobs back and lets the running ones speak."""
+
+    def __init__(self, ledger: Ledger, max_jobs: int) -> None:
+        self._state = ledger.state
+        self._later_limit = max(LATER_FAILURES, 3 * max_jobs)
+        self._failures: Counter[str] = Counter()
+        self._site_faults: Counter[int] = Counter()
+        self.alarm: Burning | None = None
+        ledger.listeners.append(self._observe)
+
+    def _observe(self, record: Record) -> None:
+        if record["event"] != "settled":
+            return
+        trial = self._state.trials[record["trial"]]
+        if record["ending"] == Ending.DONE:
+            self._failures.clear()
+            self.alarm = None
+        elif record["ending"] == Ending.FAILED:
+            self._count_failure(trial)
+        elif record["ending"] == Ending.SITE_FAULT:
+            self._count_site_fault(trial)
+
+    def _count_failure(self, trial: Trial) -> None:
+        self._failures[trial.cause] += 1
+        count = self._failures[trial.cause]
+        limit = self._later_limit if self._state.counts[TrialState.DONE] else FIRST_FAILURES
+        if count >= limit or self._failures.total() >= self._later_limit:
+            alike = f"{count} trials failed alike" if count > 1 else f"{self._failures.total()} trials failed"
+            self.alarm = Burning(f"{alike}, with no success in between: {trial.reason}", trial)
+
+    def _count_site_fault(self, trial: Trial) -> None:
+        self._site_faults[trial.number] += 1
+        if (count := self._site_faults[trial.number]) >= SITE_FAULTS:
+            message = f"trial {trial.number} lost {count} jobs in a row to faults of the site: {trial.reason}"
+            self.alarm = Burning(message, trial)

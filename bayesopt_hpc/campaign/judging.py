@@ -1,0 +1,65 @@
+"""Turns an ended job's folder into the record that settles its attempt."""
+
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+from bayesopt_hpc.campaign.ledger import about
+from bayesopt_hpc.campaign.state import Record
+from bayesopt_hpc.campaign.trials import Attempt, Ending, Trial
+from bayesopt_hpc.cluster.folders import LOGS
+from bayesopt_hpc.cluster.jobs import JobFolder
+from bayesopt_hpc.cluster.shell import says_no_room
+from bayesopt_hpc.errors import InputError
+from bayesopt_hpc.problem.goals import Goals
+from bayesopt_hpc.problem.outcomes import EvaluationFailed
+from bayesopt_hpc.problem.parameters import Point
+from bayesopt_hpc.results.reader import Verdict
+
+_LAST_WORDS_BYTES = 500
+
+
+class Classifier(Protocol):
+    @property
+    def files(self) -> tuple[str, ...]: ...
+
+    def classify(self, files: JobFolder, *, params: Point, exit_code: int, attempt: int) -> Verdict: ...
+
+
+def judge(folder: JobFolder, trial: Trial, attempt: Attempt, reader: Classifier, goals: Goals) -> Verdict:
+    """Raises NotAllThere, before any rule is tried, while a file is shorter than the job left it."""
+    for name in (*LOGS, *reader.files):
+        folder.size(name)
+    verdict = reader.classify(folder, params=trial.params, exit_code=attempt.exit_code or 0, attempt=attempt.number)
+    folder.check()
+    if isinstance(verdict.outcome, dict) and (fault := _objective_fault(trial.params, verdict.outcome, goals)):
+        return Verdict(EvaluationFailed(fault), verdict.sources)
+    return verdict
+
+
+def ran_out_of_disk(folder: JobFolder) -> bool:
+    size = folder.size("stderr") or 0
+    start = max(0, size - _LAST_WORDS_BYTES)
+    return bool(size) and says_no_room(folder.read("stderr", start, size - start).decode(errors="replace"))
+
+
+def settled(attempt: Attempt, ending: Ending, reason: str | None, **fields: object) -> Record:
+    return about(attempt, "settled", ending=ending.value, reason=reason, **fields)
+
+
+def settled_by(verdict: Verdict, attempt: Attempt) -> Record:
+    """For a verdict that is final: anything but a value is a failure."""
+    if isinstance(verdict.outcome, dict):
+        return settled(attempt, Ending.DONE, None, outputs=verdict.outcome, sources=verdict.sources)
+    return settled(attempt, Ending.FAILED, str(verdict.outcome.reason), sources=verdict.sources)
+
+
+def _objective_fault(params: Point, outputs: Mapping[str, float], goals: Goals) -> str | None:
+    try:
+        values = goals.values(params, outputs)
+    except InputError as error:
+        return error.message
+    for objective, value in zip(goals.objectives, values, strict=False):
+        if not math.isfinite(value):
+            return f"the objective `{objective.name}` has no finite value for {outputs}"
+    return None

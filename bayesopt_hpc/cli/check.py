@@ -1,0 +1,81 @@
+"""`check`."""
+
+import shlex
+from typing import TYPE_CHECKING
+
+import click
+
+from bayesopt_hpc.cli.common import campaign_argument, say
+from bayesopt_hpc.errors import BohpcError
+
+if TYPE_CHECKING:
+    from bayesopt_hpc.campaign.definition import Definition
+    from bayesopt_hpc.campaign.rehearsal import Rehearsal
+
+
+@click.command()
+@campaign_argument
+@click.option("--trial", is_flag=True, help="Also run one job, and show where each output was found.")
+def check(campaign: str | None, trial: bool) -> None:
+    """Try a campaign out before it spends anything.
+
+    This validates the file, logs in, shows the job's script and asks SLURM whether it would take it. The job of
+    --trial runs in the middle of the ranges, and is no part of the campaign.
+
+    \b
+    Example:
+      bohpc check campaign.yaml --trial
+    """
+    from bayesopt_hpc.campaign.definition import load_definition
+    from bayesopt_hpc.campaign.rehearsal import rehearsing
+    from bayesopt_hpc.campaign.store import Store
+    from bayesopt_hpc.cli.terminal import Keyboard
+
+    store = Store.locate(campaign)
+    definition = load_definition(store.file)
+    _describe(definition)
+    with rehearsing(definition, store, Keyboard(), keep_files=trial) as rehearsal:
+        if definition.settings.cluster.host:
+            click.echo(f"Logged in to {rehearsal.site.name}.")
+        _show_job(definition, rehearsal)
+        if trial:
+            _run_trial(rehearsal)
+    file = shlex.quote(str(store.file))
+    say(f"\nAll is well. Next: bohpc {f'run {file}' if trial else f'check {file} --trial'}")
+
+
+def _describe(definition: "Definition") -> None:
+    from bayesopt_hpc.cli.wording import plural
+
+    goals = [f"{'minimize' if o.sign > 0 else 'maximize'} {o.name}" for o in definition.goals.objectives]
+    goal = ", ".join(goals) or f"minimize {next(iter(definition.settings.outputs), 'the output')}"
+    click.echo(f"{definition.file.path} is valid: {plural(len(definition.parameters), 'parameter')}; {goal}.")
+    if unused := [p.name for p in definition.parameters if p.name not in definition.recipe.used_names]:
+        click.echo(f"Note: no {{{{ }}}} uses {', '.join(unused)}, so the job sees that only in params.json.")
+
+
+def _show_job(definition: "Definition", rehearsal: "Rehearsal") -> None:
+    from bayesopt_hpc.cli.wording import pairs
+
+    staged, uses_slurm = rehearsal.stage(), definition.settings.cluster.scheduler == "slurm"
+    click.echo(f"\nThe job for {pairs(rehearsal.job.params)}:")
+    click.echo("\n".join(f"  | {line}" for line in staged.shown.rstrip().split("\n")))
+    if uses_slurm and staged.options:
+        click.echo(f"sbatch options: {shlex.join(staged.options)}")
+    said = rehearsal.site.rehearse(rehearsal.job)
+    if uses_slurm:
+        click.echo(f"SLURM would take it. {said}")
+
+
+def _run_trial(rehearsal: "Rehearsal") -> None:
+    from bayesopt_hpc.campaign.driver import log_tail
+    from bayesopt_hpc.cli.progress import showing_progress
+    from bayesopt_hpc.cli.wording import trial_lines
+
+    say("\nRunning one job. Ctrl-C cancels it.")
+    with showing_progress(with_dashboard=False) as progress:
+        trial = rehearsal.run_trial(progress)
+    click.echo("\n".join(["", *trial_lines(trial)]))
+    click.echo(f"Folder: {rehearsal.site.path_of(trial.job(trial.attempts[-1]))}")
+    if not trial.values:
+        raise BohpcError(f"the trial gave no value: {trial.reason}{log_tail(rehearsal.store, trial)}")

@@ -1,0 +1,66 @@
+"""Puts a transport and a scheduler together, as the `cluster:` section says."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from bayesopt_hpc.cluster.processes import Processes
+from bayesopt_hpc.cluster.scheduler import Scheduler
+from bayesopt_hpc.cluster.shell import Shell, expanding
+from bayesopt_hpc.cluster.site import Layout, Site
+from bayesopt_hpc.cluster.slurm import Slurm
+from bayesopt_hpc.cluster.staging.recipe import Recipe
+from bayesopt_hpc.cluster.transport import LocalTransport, Terminal, Transport
+from bayesopt_hpc.config.settings import DEFAULT_SLURM_POLL_S, ClusterSettings
+from bayesopt_hpc.errors import InputError
+
+SCHEDULERS: dict[str, Callable[[str], Scheduler]] = {"slurm": Slurm, "none": lambda prefix: Processes()}
+
+
+def make_site(
+    settings: ClusterSettings,
+    *,
+    name: str,
+    campaign_id: str,
+    base: Path,
+    own_root: Path,
+    recipe: Recipe | None,
+    terminal: Terminal,
+) -> Site:
+    """Nothing is contacted yet. `base` is the campaign file's folder."""
+    plain_name = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40] or "campaign"
+    directory = settings.directory or ("~/bohpc" if settings.host else None)
+    if directory and not settings.host and not directory.startswith(("~", "$")):
+        directory = str(base / directory)
+    new_root = directory and f"{expanding(directory)}/{plain_name}-{campaign_id}"
+    # Centres ask for a second between submissions; whoever shortens the poll shortens this too.
+    gap_s = min(1.0, (settings.poll or DEFAULT_SLURM_POLL_S) / DEFAULT_SLURM_POLL_S) * (settings.scheduler == "slurm")
+    return Site(
+        Shell(make_transport(settings, base, terminal), settings.timeout),
+        SCHEDULERS[settings.scheduler](f"bohpc-{plain_name}"),
+        Layout(str(own_root), new_root, on_this_machine=not settings.host),
+        recipe,
+        gap_s,
+    )
+
+
+def make_transport(settings: ClusterSettings, base: Path, terminal: Terminal) -> Transport:
+    if settings.host is None:
+        return LocalTransport()
+    if settings.transport == "openssh":
+        from bayesopt_hpc.cluster.ssh.openssh import OpenSshTransport
+
+        return OpenSshTransport(settings.host, ssh_config_path(settings, base), terminal)
+    from bayesopt_hpc.cluster.ssh.paramiko_transport import ParamikoTransport
+
+    return ParamikoTransport(settings.host, ssh_config_path(settings, base), terminal)
+
+
+def ssh_config_path(settings: ClusterSettings, base: Path) -> Path | None:
+    """None for ssh's own default, with which it also reads the system's file."""
+    if settings.host is None or settings.ssh_config in (None, "~/.ssh/config"):
+        return None
+    path = base / Path(settings.ssh_config or "").expanduser()
+    if not path.is_file():
+        raise InputError(f"{path} does not exist.", ("cluster", "ssh_config"))
+    return path

@@ -1,0 +1,162 @@
+"""Reads the files of ended jobs: the ends of the likely ones for many jobs at once, the rest on demand."""
+
+import base64
+import binascii
+import posixpath
+import re
+import shlex
+import shutil
+import tarfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from bayesopt_hpc.cluster.jobs import NotAllThere
+from bayesopt_hpc.cluster.shell import Shell, local_disk
+from bayesopt_hpc.errors import BohpcError, Unavailable
+
+TAIL_BYTES = 2**20
+LOGS = ("stdout", "stderr")
+_MANIFEST = ".bohpc/end"
+_MANIFEST_BYTES = 8 * 2**20
+
+_TAIL = """
+tail_of() {
+    local size from
+    if [ -f "$1" ] && size=$(wc -c <"$1"); then
+        from=$((size > $2 ? size - $2 : 0))
+        echo "file|$((size))"
+        tail -c +$((from + 1)) "$1" | head -c $((size - from)) | base64
+    else
+        echo "file|"
+    fi
+} 2>/dev/null
+"""
+
+
+@dataclass(frozen=True)
+class _Tail:
+    size: int | None  # None if the file is missing
+    data: bytes
+
+
+def open_folders(shell: Shell, paths: Sequence[str], names: Sequence[str]) -> list["Folder"]:
+    wanted = dict.fromkeys(map(posixpath.normpath, (*LOGS, *names)), TAIL_BYTES) | {_MANIFEST: _MANIFEST_BYTES}
+    tails = iter(_read_tails(shell, [(f"{path}/{name}", size) for path in paths for name, size in wanted.items()]))
+    return [Folder(shell, path, {name: next(tails) for name in wanted}) for path in paths]
+
+
+class Folder:
+    def __init__(self, shell: Shell, path: str, tails: dict[str, _Tail]) -> None:
+        self._shell, self._path, self._tails = shell, path, tails
+        manifest = tails[_MANIFEST].data.decode(errors="surrogateescape")
+        self._is_listed = manifest.endswith("\ncomplete\n")
+        listed = re.findall(r"(?m)^ *(\d+) \./(.+)$", manifest)
+        self._final_sizes = {posixpath.normpath(name): int(size) for size, name in listed}
+        self._trouble: BohpcError | None = None
+
+    def size(self, name: str) -> int | None:
+        with self._remembering_trouble():
+            return self._whole(name).size
+
+    def read(self, name: str, offset: int, length: int) -> bytes:
+        with self._remembering_trouble():
+            tail = self._whole(name)
+            tail_offset = (tail.size or 0) - len(tail.data)
+            if offset >= tail_offset:
+                return tail.data[offset - tail_offset : offset - tail_offset + length]
+            length = min(length, (tail.size or 0) - offset)
+            with self._shell.stream(
+                "reading a file", f"tail -c +{offset + 1} {self._word(name)} | head -c {length}"
+            ) as reply:
+                data = reply.read()
+            if len(data) != length:
+                raise NotAllThere(f"{name} changed while it was read")
+            return data
+
+    def holds(self, name: str, needle: bytes) -> bool:
+        with self._remembering_trouble():
+            tail = self._whole(name)
+            if needle in tail.data or len(tail.data) == (tail.size or 0):
+                return needle in tail.data
+            pattern = "".join(f"\\x{byte:02x}" for byte in needle)
+            search = f"LC_ALL=C grep -aqF -e $'{pattern}' {self._word(name)}; echo $?"
+            # Only grep's "not found" spares the reader its own search.
+            return self._shell.lines("searching a file", search, slow=True)[0] != "1"
+
+    def check(self) -> None:
+        if self._trouble:
+            raise self._trouble
+
+    def bring_home(self, destination: Path, patterns: Sequence[str]) -> None:
+        with local_disk():
+            destination.mkdir(parents=True, exist_ok=True)
+            for name in LOGS:
+                tail = self._tails[name]
+                left_out = (tail.size or 0) - len(tail.data)
+                note = f"[bohpc: the first {left_out} bytes are only in {self._path}]\n" if left_out else ""
+                if tail.size is not None:
+                    (destination / name).write_bytes(note.encode(errors="replace") + tail.data)
+            if patterns:
+                self._fetch(destination, patterns)
+
+    def _fetch(self, destination: Path, patterns: Sequence[str]) -> None:
+        script = f"""
+cd {shlex.quote(self._path)} || exit
+shopt -s nullglob
+shopt -s globstar 2>/dev/null
+IFS= found=()
+for pattern in {shlex.join(patterns)}; do for name in ./$pattern; do [ ! -e "$name" ] || found+=("$name"); done; done
+[ ${{#found[@]}} = 0 ] || printf '%s\\0' "${{found[@]}}" | COPYFILE_DISABLE=1 tar -chf - --null -T -
+"""
+        with self._shell.stream("fetching files", script, slow=True) as reply:
+            try:
+                with tarfile.open(fileobj=reply, mode="r|") as archive:
+                    for member in archive:
+                        parts = PurePosixPath(member.name.replace("\\", "_").replace(":", "_")).parts
+                        if member.isfile() and not {"..", "/"} & set(parts) and (data := archive.extractfile(member)):
+                            target = destination.joinpath(*parts)
+                            target.parent.mkdir(parents=True, exist_ok=True)
+                            with target.open("wb") as copy:
+                                shutil.copyfileobj(data, copy)
+            except tarfile.ReadError:
+                return  # nothing matched
+
+    def _whole(self, name: str) -> _Tail:
+        """Half a log must never yield a value, so a file counts only once it has the size that the job saw."""
+        name = posixpath.normpath(name)
+        if not self._is_listed:
+            raise NotAllThere("the job's end marker cannot be read")
+        if name not in self._tails:
+            (self._tails[name],) = _read_tails(self._shell, [(posixpath.join(self._path, name), TAIL_BYTES)])
+        tail, final = self._tails[name], self._final_sizes.get(name)
+        if final is not None and (tail.size is None or tail.size < final):
+            raise NotAllThere(f"{name} shows only {tail.size or 0} of the {final} bytes that the job wrote")
+        if len(tail.data) != min(tail.size or 0, TAIL_BYTES):
+            raise NotAllThere(f"{name} changed while it was read")
+        return tail
+
+    def _word(self, name: str) -> str:
+        return shlex.quote(posixpath.join(self._path, name))
+
+    @contextmanager
+    def _remembering_trouble(self) -> Iterator[None]:
+        try:
+            yield
+        except BohpcError as trouble:
+            self._trouble = trouble
+            raise
+
+
+def _read_tails(shell: Shell, wanted: Sequence[tuple[str, int]]) -> list[_Tail]:
+    calls = "\n".join(f"tail_of {shlex.quote(path)} {size}" for path, size in wanted)
+    with shell.stream("reading results", _TAIL + calls) as reply:
+        blocks = [block.partition(b"\n") for block in reply.read().split(b"file|")[1:]]
+    try:
+        tails = [_Tail(int(size) if size else None, base64.b64decode(data)) for size, _, data in blocks]
+    except (ValueError, binascii.Error):
+        tails = []
+    if len(tails) != len(wanted):
+        raise Unavailable(f"the files from {shell.transport.name} arrived garbled.")
+    return tails

@@ -1,0 +1,135 @@
+"""What the campaign loop asks of a cluster, and what it hears back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path
+from typing import Protocol
+
+from bayesopt_hpc.errors import BohpcError
+from bayesopt_hpc.problem.parameters import Point
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    trial: int
+    attempt: int
+    token: str
+    root: str
+    params: Point = field(compare=False)
+    job_id: str | None = None
+    cluster: str | None = None
+
+    @property
+    def tag(self) -> str:
+        """The name of its folder, and the end of its name in the queue."""
+        return f"{self.trial:04}.{self.attempt}-{self.token}"
+
+
+class Answer(Enum):
+    ACCEPTED = auto()
+    UNKNOWN = auto()  # the job may exist or not; the next poll and the claim decide
+    NOT_TRIED = auto()  # an earlier job of the same call met trouble
+    LIMIT = auto()  # the user may queue no more jobs for now
+    NO_ROOM = auto()  # the disk or the quota is full
+    REFUSED = auto()  # trying again would not help
+    BAD_POINT = auto()  # the job cannot be written for this point
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    """With any answer but ACCEPTED and UNKNOWN, the job has not run and never can."""
+
+    answer: Answer
+    message: str = ""
+    job_id: str | None = None
+    cluster: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """Why a job gives no result, as far as the cluster can tell."""
+
+    reason: str
+    of_the_point: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    """A job as the scheduler shows it."""
+
+    job_id: str
+    alive: bool
+    cluster: str | None = None
+    pending_reason: str | None = None
+    fault: Fault | None = None
+    remark: str = ""  # what else is known of an ended job
+
+
+@dataclass(slots=True)
+class Sighting:
+    """All that one poll shows of one job. Times are on the driver's clock."""
+
+    listings: list[Listing] = field(default_factory=list)
+    job_id: str | None = None  # from the claim, else the receipt, else the queue
+    cluster: str | None = None
+    claimed: bool = False  # by a job
+    revoked: bool = False  # the driver holds the claim, so no job can run here
+    started_at: float | None = None
+    cpus: int = 1
+    ended_at: float | None = None
+    exit_code: int | None = None
+    fault: Fault | None = None
+
+    @property
+    def alive(self) -> bool:
+        return any(listing.alive for listing in self.listings)
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    sightings: dict[str, Sighting]  # by tag, for each job that was asked about
+    others: dict[str, list[Listing]]  # by tag: live jobs with a name like ours that were not asked about
+    queue_is_empty: bool  # of all the user's jobs
+
+
+class NotAllThere(BohpcError):
+    """A shared file system may show a job's end before all that the job wrote."""
+
+
+class JobFolder(Protocol):
+    """The files of an ended job. A file that is still shorter than the job left it raises NotAllThere."""
+
+    def size(self, name: str) -> int | None: ...
+    def read(self, name: str, offset: int, length: int) -> bytes: ...
+    def holds(self, name: str, needle: bytes) -> bool: ...
+
+    def check(self) -> None:
+        """Raise whatever has gone wrong in reading so far, even if the user's parser swallowed it."""
+
+    def bring_home(self, destination: Path, patterns: Sequence[str]) -> None:
+        """Copy the logs, and the files that match."""
+
+
+class Cluster(Protocol):
+    """Any call may raise Unavailable, having done all of its work, some, or none."""
+
+    def prepare(self) -> str:
+        """Upload the inputs unless they are there, and return the root for new jobs."""
+
+    def submit(self, jobs: Sequence[Job]) -> list[Submission]: ...
+
+    def poll(self, jobs: Sequence[Job], patience_s: float = 0.0) -> Survey:
+        """With patience, first wait that long for one of the jobs to end."""
+
+    def withdraw(self, jobs: Sequence[Job]) -> None:
+        """Take the claim of each job that has not started; leave the others alone."""
+
+    def cancel(self, jobs: Sequence[Job], listings: Mapping[str, Sequence[Listing]]) -> None:
+        """Take the claims and end the jobs, by their listings where there are some and else by name."""
+
+    def inquire(self, jobs: Sequence[Job]) -> dict[str, Listing]:
+        """By tag, whatever records tell of jobs that left the queue without an end marker."""
+
+    def open(self, jobs: Sequence[Job], names: Sequence[str]) -> Iterator[tuple[Job, JobFolder]]:
+        """The folders of ended jobs, with the logs and these files fetched ahead."""

@@ -1,0 +1,64 @@
+"""Reads the markers that the wrapper leaves in each job's .bohpc/ folder."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+
+from bayesopt_hpc.cluster.jobs import Fault, Listing, Sighting
+from bayesopt_hpc.cluster.scheduler import Scheduler, parse_id
+
+DRIVER = "driver"  # in the claim of a job that must not run
+
+_TIMED_OUT = Fault("the job ran longer than `job.timeout`.", of_the_point=True)
+_DISK_FULL = Fault("the disk or the quota on the cluster was full when the job ended")
+
+# Builtins only: a thousand jobs cost no process.
+_LOOK = """
+look() {
+    local claim= started= end= receipt= full=
+    if [ -e "$2/claim" ]; then read -r claim <"$2/claim"; claim=${claim:-unknown}; fi
+    read -r started <"$2/started"
+    read -r end <"$2/end"
+    [ ! -e "$2/disk-was-full" ] || full=1
+    read -r -d '' -n 2000 receipt <"$2/receipt"
+    echo "job|$1|$claim|$started|$end|$full|${receipt//$'\\n'/$'\\f'}"
+} 2>/dev/null
+"""
+
+TAKE_CLAIM = f"""
+take_claim() {{ mkdir -p "$1/.bohpc" && (set -C; echo {DRIVER} >"$1/.bohpc/claim"); }} 2>/dev/null
+"""
+
+
+def waiting_script(folders: Mapping[str, str], patience_s: float) -> str:
+    """Returns as soon as one of the jobs has ended."""
+    return f"""
+for ((tenth = 0; tenth < {round(10 * patience_s)}; tenth++)); do
+    for folder in {" ".join(folders.values())}; do [ ! -e "$folder/.bohpc/end" ] || break 2; done
+    sleep 0.1
+done
+"""
+
+
+def looking_script(folders: Mapping[str, str], roots: Sequence[str]) -> str:
+    checks = [f"[ -d {shlex.quote(root)} ] || echo {shlex.quote('gone|' + root)}" for root in roots]
+    looks = [f"look {tag} {folder}/.bohpc" for tag, folder in folders.items()]
+    return "\n".join([_LOOK, *checks, *looks, 'echo "now|$(date +%s)"'])
+
+
+def parse_sighting(fields: Sequence[str], listings: list[Listing], scheduler: Scheduler, skew_s: float) -> Sighting:
+    claim, started, end, full, receipt = fields
+    sighting = Sighting(listings, claimed=claim not in ("", DRIVER), revoked=claim == DRIVER)
+    listed = next(((listing.job_id, listing.cluster) for listing in listings), None)
+    known = [found for found in (parse_id(claim), listed, scheduler.parse_receipt(receipt)) if found]
+    if known:
+        sighting.job_id = known[0][0]
+        sighting.cluster = next((cluster for job_id, cluster in known if cluster and job_id == known[0][0]), None)
+    # The start marker is written in place, so a poll may catch it half done.
+    if len(words := started.split()) == 2 and words[1].isdigit():
+        sighting.started_at, sighting.cpus = float(words[0]) + skew_s, int(words[1])
+    if len(words := end.split()) == 2:
+        sighting.ended_at = float(words[0]) + skew_s
+        sighting.exit_code, sighting.fault = (int(words[1]), None) if words[1].isdigit() else (None, _TIMED_OUT)
+    elif full:
+        sighting.fault = _DISK_FULL
+    return sighting

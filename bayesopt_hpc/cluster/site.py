@@ -1,0 +1,233 @@
+"""A real cluster: the job protocol, spoken through one transport to one scheduler."""
+
+import shlex
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from tempfile import TemporaryFile
+from typing import IO
+
+from bayesopt_hpc.cluster import markers, submission
+from bayesopt_hpc.cluster.folders import open_folders
+from bayesopt_hpc.cluster.jobs import Answer, Job, JobFolder, Listing, Submission, Survey
+from bayesopt_hpc.cluster.scheduler import Scheduler
+from bayesopt_hpc.cluster.shell import Shell, local_disk, says_no_room
+from bayesopt_hpc.cluster.staging.recipe import Recipe, Staged, UnfillablePoint
+from bayesopt_hpc.errors import BohpcError, Unavailable
+
+_FILES_PER_CALL = 48  # of up to 1 MiB each
+_NEGLIGIBLE_SKEW_S = 2.0
+_NO_INPUTS = "inputs-none"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where job folders go. A job whose root is empty lies in `own_root`, which moves with the campaign."""
+
+    own_root: str
+    new_root: str | None  # a shell word; None for `own_root`
+    on_this_machine: bool
+
+
+class Site:
+    def __init__(
+        self, shell: Shell, scheduler: Scheduler, layout: Layout, recipe: Recipe | None, submit_gap_s: float = 0.0
+    ) -> None:
+        """Without a recipe it can follow, cancel and remove jobs, but not start any."""
+        self._shell, self._scheduler, self._layout = shell, scheduler, layout
+        self._given_recipe = recipe
+        self._submit_gap_s = submit_gap_s
+        self._root: str | None = None
+        self.name = shell.transport.name
+
+    def connect(self) -> None:
+        """Log in for the first time, when any failure is more likely a mistake than an outage."""
+        programs = " ".join(("tar", "gzip", "base64", *self._scheduler.programs))
+        try:
+            missing = self._shell.lines(
+                "looking for the programs", f"for p in {programs}; do command -v $p >/dev/null || echo $p; done"
+            )[0]
+        except Unavailable as error:
+            raise BohpcError(f"cannot log in to {self.name}: {error}") from None
+        if missing:
+            hint = " For plain processes, set `cluster.scheduler: none`." * (missing in self._scheduler.programs)
+            raise BohpcError(f"`{missing}` is not on the PATH of a login shell on {self.name}.{hint}")
+
+    def close(self) -> None:
+        self._shell.transport.close()
+
+    def prepare(self) -> str:
+        if self._root is None:
+            path, *contents = self._setting_up(f"{self._entering_new_root} && pwd && ls")
+            if self._inputs not in contents:
+                self._upload(path)
+            self._root = path if self._layout.new_root else ""
+        return self._root
+
+    def submit(self, jobs: Sequence[Job]) -> list[Submission]:
+        staged: dict[Job, Staged] = {}
+        answers: dict[str, Submission] = {}
+        for job in jobs:
+            try:
+                staged[job] = self.stage(job)
+            except UnfillablePoint as fault:
+                answers[job.tag] = Submission(Answer.BAD_POINT, str(fault))
+        if staged:
+            commands = {job: self._scheduler.submit_command(job, staged[job].options) for job in staged}
+            answers |= self._send(staged, commands, self._inputs)
+        for job in staged:
+            refused = job.tag in answers and answers[job.tag].answer not in (Answer.ACCEPTED, Answer.UNKNOWN)
+            if refused and submission.INPUTS_MISSING in answers[job.tag].message:
+                self._root = None
+                answers[job.tag] = Submission(Answer.NOT_TRIED)
+            # A site's wrapper may report a failure for a job that exists, so here too the claim decides.
+            elif refused and not self._discard(job):
+                answers[job.tag] = Submission(Answer.UNKNOWN, answers[job.tag].message)
+        return [answers.get(job.tag, Submission(Answer.NOT_TRIED)) for job in jobs]
+
+    def stage(self, job: Job) -> Staged:
+        return self._recipe.stage(job, on_this_machine=self._layout.on_this_machine)
+
+    def rehearse(self, job: Job) -> str:
+        """Stage the job without its inputs, and return what the scheduler says to a dry run."""
+        root = self._setting_up(f"{self._entering_new_root} && mkdir -p {_NO_INPUTS} && pwd")[0]
+        job, staged = replace(job, root=root), self.stage(job)
+        command = submission.rehearsing(self._scheduler.submit_command(job, staged.options, dry_run=True))
+        said = self._send({job: staged}, {job: command}, _NO_INPUTS)[job.tag].message
+        self._shell.lines(
+            "tidying up", f"cd {shlex.quote(root)} && rm -rf {job.tag} {_NO_INPUTS} && rmdir {shlex.quote(root)}"
+        )
+        if not said.startswith(submission.REHEARSED):
+            raise BohpcError(f"{self.name} would not take the job: {said}")
+        return said.removeprefix(submission.REHEARSED).strip()
+
+    def poll(self, jobs: Sequence[Job], patience_s: float = 0.0) -> Survey:
+        folders = self._folders(jobs)
+        # The queue is read before the markers: a job that has left it has then had its chance to write them.
+        lines = self._shell.lines(
+            "polling",
+            f"""{markers.waiting_script(folders, min(patience_s, self._shell.silence_s / 2))}
+(\n{self._scheduler.listing_script(folders, jobs)}\n) 2>&1 || exit
+echo; echo listed
+{markers.looking_script(folders, list(dict.fromkeys(self._root_of(job) for job in jobs)))}""",
+        )
+        if "listed" not in lines:
+            cause = next((line for line in reversed(lines) if line.strip() and "|" not in line), "no answer")
+            raise Unavailable(f"the queue on {self.name} cannot be listed: {cause}")
+        boundary = lines.index("listed")
+        listings = self._scheduler.parse_listing(lines[:boundary], jobs)
+        rows = [line.split("|", 6) for line in lines[boundary + 1 :] if line]
+        if gone := next((row[1] for row in rows if row[0] == "gone"), None):
+            raise Unavailable(
+                f"the jobs' folder {gone} is not on {self.name}. If it was deleted, "
+                "create it again with mkdir, and its jobs will be run anew."
+            )
+        skew_s = time.time() - float(rows[-1][1])
+        skew_s = skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0
+        sightings = {
+            row[1]: markers.parse_sighting(row[2:], listings.get(row[1], []), self._scheduler, skew_s)
+            for row in rows
+            if row[0] == "job"
+        }
+        live = {tag: rows for tag, rows in listings.items() if any(listing.alive for listing in rows)}
+        return Survey(sightings, {tag: live[tag] for tag in live.keys() - {"", *sightings}}, queue_is_empty=not live)
+
+    def withdraw(self, jobs: Sequence[Job]) -> None:
+        calls = (f"take_claim {f} || [ -e {f}/.bohpc/claim ] || echo unclaimed" for f in self._folders(jobs).values())
+        if "unclaimed" in self._shell.lines("taking claims", markers.TAKE_CLAIM + "\n".join(calls)):
+            raise Unavailable(f"cannot write to {self._root_of(jobs[0])} on {self.name}. Is the disk or quota full?")
+
+    def cancel(self, jobs: Sequence[Job], listings: Mapping[str, Sequence[Listing]]) -> None:
+        folders = self._folders(jobs)
+        claims = "".join(f"take_claim {folder}\n" for folder in folders.values())
+        self._shell.lines(
+            "cancelling", markers.TAKE_CLAIM + claims + self._scheduler.cancel_script(folders, jobs, listings)
+        )
+
+    def inquire(self, jobs: Sequence[Job]) -> dict[str, Listing]:
+        script = self._scheduler.inquiry_script(self._folders(jobs), jobs)
+        return (
+            self._scheduler.parse_inquiry(self._shell.lines("asking after vanished jobs", script, slow=True), jobs)
+            if script
+            else {}
+        )
+
+    def open(self, jobs: Sequence[Job], names: Sequence[str]) -> Iterator[tuple[Job, JobFolder]]:
+        count = max(1, _FILES_PER_CALL // (len(names) + 3))
+        for start in range(0, len(jobs), count):
+            some = jobs[start : start + count]
+            yield from zip(some, open_folders(self._shell, [self.path_of(j) for j in some], names), strict=True)
+
+    def remove(self, jobs: Sequence[Job]) -> None:
+        """Delete these jobs' folders. Links in them are removed, not followed."""
+        calls = "".join(f"rm -rf {folder} 2>&1\n" for folder in self._folders(jobs).values())
+        if complaint := self._shell.lines("removing folders", calls, slow=True)[0]:
+            raise BohpcError(f"cannot remove a job's folder on {self.name}: {complaint}")
+
+    def remove_inputs(self, jobs: Sequence[Job]) -> None:
+        """Delete the uploaded inputs beside these jobs. They are uploaded again when a job needs them."""
+        roots = {shlex.quote(self._root_of(job)) for job in jobs}
+        self._shell.lines(
+            "removing inputs",
+            "".join(f"rm -rf {root}/inputs-* {root}/upload-*; rmdir {root}\n" for root in roots),
+            slow=True,
+        )
+
+    def path_of(self, job: Job) -> str:
+        return f"{self._root_of(job)}/{job.tag}"
+
+    @property
+    def _recipe(self) -> Recipe:
+        if self._given_recipe is None:
+            raise BohpcError("jobs cannot be started without a valid campaign file.")
+        return self._given_recipe
+
+    @property
+    def _inputs(self) -> str:
+        return f"inputs-{self._recipe.inputs_version}"
+
+    @property
+    def _entering_new_root(self) -> str:
+        word = self._layout.new_root or shlex.quote(self._layout.own_root)
+        return f"cd; mkdir -p -- {word} && cd -- {word} >/dev/null"
+
+    def _root_of(self, job: Job) -> str:
+        return job.root or self._layout.own_root
+
+    def _folders(self, jobs: Sequence[Job]) -> dict[str, str]:
+        return {job.tag: shlex.quote(self.path_of(job)) for job in jobs}
+
+    def _discard(self, job: Job) -> bool:
+        return "discarded" in self._shell.lines(
+            "removing a folder", submission.discarding_script(shlex.quote(self.path_of(job))), slow=True
+        )
+
+    def _send(self, staged: Mapping[Job, Staged], commands: Mapping[Job, str], inputs: str) -> dict[str, Submission]:
+        root = self._root_of(next(iter(staged)))
+        script = submission.script(commands, root, inputs, self._recipe.links, self._submit_gap_s)
+        return submission.parse(
+            self._shell.lines("submitting", script, submission.archive(staged), slow=True), self._scheduler
+        )
+
+    def _upload(self, root: str) -> None:
+        with local_disk(), TemporaryFile() as archive:
+            if not self._recipe.archive_inputs(archive):
+                raise BohpcError("the job's input files were edited just now. Use `bohpc resume` to take that up.")
+            # The folder gets its name only when it is whole.
+            unpack = f"""cd {shlex.quote(root)} && new=$(mktemp -d upload-XXXXXX) && tar -xzof - -C $new &&
+chmod 755 $new && {{ [ -d {self._inputs} ] || mv $new {self._inputs}; }}; code=$?
+cat >/dev/null; [ -z "$new" ] || rm -rf "$new"; exit $code"""
+            self._setting_up(unpack, archive)
+
+    def _setting_up(self, script: str, data: IO[bytes] | None = None) -> list[str]:
+        lines = [
+            line
+            for line in self._shell.lines("setting up", f"(\n{script}\n) 2>&1 && echo ready", data, slow=True)
+            if line
+        ]
+        if lines[-1:] == ["ready"]:
+            return lines[:-1]
+        cause = next(filter(says_no_room, lines), " ".join(lines[-2:]))
+        if says_no_room(cause):
+            raise Unavailable(f"the disk or quota on {self.name} is full: {cause}")
+        raise BohpcError(f"cannot set up the jobs' folder on {self.name}: {cause}. Check `cluster.directory`.")

@@ -1,0 +1,138 @@
+"""The user's files that every job gets a copy of."""
+
+import codecs
+import glob
+import hashlib
+import io
+import os
+import tarfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from bayesopt_hpc.errors import InputError, Where, suggest
+from bayesopt_hpc.text.decoding import decode
+
+OUR_NAMES = ("params.json", "stdout", "stderr", ".bohpc")
+MAX_TEXT_BYTES = 64 * 2**20
+# Editors and file managers leave these behind; they must not count as edits of the inputs.
+_LITTER = (".bohpc", ".DS_Store", "__pycache__", ".git", ".swp")
+
+
+class Inputs:
+    def __init__(self, patterns: Sequence[str], base: Path) -> None:
+        self._base = base
+        self.entries: dict[PurePosixPath, Path] = {}  # the name in the job's folder: the file or folder here
+        self._roots: list[tuple[Path, PurePosixPath]] = []
+        for index, pattern in enumerate(patterns):
+            where = ("job", "files", index)
+            for path in matching_paths(pattern, base, where):
+                self._roots.append((path, self._own_name(path)))
+                for name, source in _walk(path, self._own_name(path), (), where):
+                    if name.parts and self.entries.setdefault(name, source) != source:
+                        raise InputError(f"{source} and {self.entries[name]} would both arrive as {name}.", where)
+                    refuse_our_name(name, where)
+
+    def name_of(self, path: Path) -> PurePosixPath:
+        """Where a template goes: into the staged folder that holds it, else where it would go by itself."""
+        for root, name in self._roots:
+            if path.is_relative_to(root):
+                return name / path.relative_to(root).as_posix()
+        return self._own_name(path)
+
+    def _own_name(self, path: Path) -> PurePosixPath:
+        """Paths below the campaign file keep their folders; others arrive by their last name."""
+        return PurePosixPath(path.relative_to(self._base).as_posix() if path.is_relative_to(self._base) else path.name)
+
+    def digests(self) -> dict[str, str]:
+        digests = {}
+        for name, path in self.entries.items():
+            if path.is_file():
+                with _open(path) as stream:
+                    digests[str(name)] = hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+        return digests
+
+    def write_archive(self, sink: IO[bytes]) -> None:
+        with tarfile.open(fileobj=sink, mode="w:gz", compresslevel=1, format=tarfile.GNU_FORMAT) as archive:
+            for name, path in self.entries.items():
+                entry = tarfile.TarInfo(str(name))
+                entry.mtime = int(path.stat().st_mtime)
+                if path.is_dir():
+                    entry.type, entry.mode = tarfile.DIRTYPE, 0o755
+                    archive.addfile(entry)
+                    continue
+                with _open(path) as stream:
+                    entry.mode = mode_of(path, stream.read(2))
+                    entry.size = stream.seek(0, os.SEEK_END)
+                    stream.seek(0)
+                    archive.addfile(entry, stream)
+
+
+def matching_paths(pattern: str, base: Path, where: Where) -> list[Path]:
+    written = Path(pattern.replace("\\", "/")).expanduser()
+    path = Path(os.path.normpath(base / written))
+    if path.exists():
+        return [path]
+    if found := sorted(glob.glob(str(written), root_dir=base, recursive=True)):
+        return [Path(os.path.normpath(base / name)) for name in found]
+    nearby = os.listdir(path.parent) if path.parent.is_dir() else []
+    hint = suggest(path.name, nearby) if nearby else ""
+    raise InputError(f"{path} does not exist. Paths are relative to the campaign file. {hint}".strip(), where)
+
+
+def refuse_our_name(name: PurePosixPath, where: Where) -> None:
+    if name.parts and name.parts[0] in OUR_NAMES:
+        raise InputError(f"bohpc writes '{name.parts[0]}' into each job's folder itself. Rename yours.", where)
+
+
+def mode_of(path: Path, beginning: bytes) -> int:
+    """Scripts and programs may run, also where a zip file or Windows has dropped their run bits."""
+    runs = beginning[:2] in (b"#!", b"\x7fE") or path.suffix == ".sh" or path.stat().st_mode & 0o100
+    return 0o755 if runs else 0o644
+
+
+def read_text(path: Path, where: Where) -> str:
+    """A script or template with Unix line ends. Bytes in a legacy encoding pass through unchanged."""
+    if not path.is_file() or path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"{path} must be a text file of at most {MAX_TEXT_BYTES // 2**20} MB.", where)
+    return _as_unix_text(path.read_bytes())
+
+
+def encode(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+def _as_unix_text(data: bytes) -> str:
+    marked = data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return (decode(data) if marked else data.decode(errors="surrogateescape")).replace("\r\n", "\n")
+
+
+def _open(path: Path) -> io.BufferedIOBase:
+    """A file's bytes as they arrive: a script saved on Windows would not run, so it alone is mended."""
+    with path.open("rb") as stream:
+        first_line = stream.readline(200)
+    is_script = first_line.removeprefix(codecs.BOM_UTF8).startswith(b"#!") or path.suffix == ".sh"
+    from_windows = first_line.endswith(b"\r\n") or first_line.startswith(codecs.BOM_UTF8)
+    return io.BytesIO(encode(_as_unix_text(path.read_bytes()))) if is_script and from_windows else path.open("rb")
+
+
+def _walk(
+    path: Path, name: PurePosixPath, ancestors: tuple[Path, ...], where: Where
+) -> Iterator[tuple[PurePosixPath, Path]]:
+    """Links are followed, since their targets do not exist on the cluster."""
+    if not (path.is_file() or path.is_dir()) or not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read. Is it a broken link?", where)
+    yield name, path
+    if path.is_dir():
+        if path.resolve() in ancestors:
+            raise InputError(f"the link {path} leads in a circle. Remove it.", where)
+        for child in sorted(path.iterdir()):
+            is_campaign_file = not name.parts and child.suffix in (".yaml", ".yml") and _declares_campaign(child)
+            if not child.name.endswith(_LITTER) and not is_campaign_file:
+                yield from _walk(child, name / child.name, (*ancestors, path.resolve()), where)
+
+
+def _declares_campaign(file: Path) -> bool:
+    """With `files: [.]`, an edited budget must not count as an edited input."""
+    content = file.read_bytes().replace(b"\0", b"") if file.is_file() else b""
+    return b"parameters:" in content and b"job:" in content

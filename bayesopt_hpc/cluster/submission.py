@@ -1,0 +1,103 @@
+"""Stages and submits several jobs in one remote command."""
+
+import io
+import shlex
+import tarfile
+import time
+from collections.abc import Mapping, Sequence
+
+from bayesopt_hpc.cluster.jobs import Answer, Job, Submission
+from bayesopt_hpc.cluster.markers import TAKE_CLAIM
+from bayesopt_hpc.cluster.scheduler import Scheduler
+from bayesopt_hpc.cluster.shell import says_no_room
+from bayesopt_hpc.cluster.staging.recipe import Staged
+
+INPUTS_MISSING = "the uploaded inputs are gone"
+REHEARSED = "rehearsed"
+
+_FUNCTIONS = """
+tell() { echo "$1|$2|${3//$'\\n'/$'\\f'}"; }
+# The job goes first, so that nothing can run in a folder that is half removed.
+discard() { for tag; do rm -f "$tag/.bohpc/job"; rm -rf "$tag"; done; }
+link_to() {
+    case $1 in /*) ;; *) set -- "$HOME/$1" "$2" ;; esac
+    ls -dL "$1" >/dev/null && ln -s "$1" "$2"
+}
+submit() {
+    local tag=$1 said
+    if ! said=$({ cp -Rp "$inputs/." "$tag/" && cd "$tag" && link; } 2>&1); then
+        tell unstaged "$tag" "$said"
+        discard "$tag"
+        return 1
+    fi
+    if said=$(cd "$tag" && eval "$2" 2>&1 >.bohpc/receipt </dev/null); then
+        tell accepted "$tag" "$(cat "$tag/.bohpc/receipt")"
+    else
+        tell failed "$tag" "$said$(cat "$tag/.bohpc/receipt")"
+        return 1
+    fi
+}
+"""
+
+
+def archive(staged: Mapping[Job, Staged]) -> io.BytesIO:
+    data = io.BytesIO()
+    with tarfile.open(fileobj=data, mode="w:gz", compresslevel=1, format=tarfile.GNU_FORMAT) as tar:
+        for job, additions in staged.items():
+            for name, (content, mode) in additions.files.items():
+                entry = tarfile.TarInfo(f"{job.tag}/{name}")
+                entry.size, entry.mode, entry.mtime = len(content), mode, int(time.time())
+                tar.addfile(entry, io.BytesIO(content))
+    return data
+
+
+def script(commands: Mapping[Job, str], root: str, inputs: str, links: Mapping[str, str], gap_s: float) -> str:
+    """Stops at the first job that meets trouble, and removes the folders of those after it."""
+    tags = [job.tag for job in commands]
+    linking = "".join(f"link_to {target} {shlex.quote(name)} && " for name, target in links.items())
+    steps = [
+        f"submit {job.tag} {shlex.quote(command)} || {{ discard {' '.join(tags[index + 1 :])}; exit; }}"
+        for index, (job, command) in enumerate(commands.items())
+    ]
+    paced = f"\nsleep {gap_s:.3f}\n".join(steps) if gap_s else "\n".join(steps)
+    return f"""{_FUNCTIONS}
+link() {{ {linking}true; }}
+inputs={inputs}
+cd {shlex.quote(root)} && [ -d $inputs ] || {{ cat >/dev/null; tell unstaged {tags[0]} '{INPUTS_MISSING}'; exit; }}
+if ! said=$(tar -xzmof - 2>&1); then
+    cat >/dev/null
+    tell unstaged {tags[0]} "$said"
+    discard {" ".join(tags)}
+    exit
+fi
+{paced}
+"""
+
+
+def rehearsing(command: str) -> str:
+    """A dry run of the submit command, whose words, on whichever stream, become the receipt."""
+    return f'said=$({command} 2>&1) && echo "{REHEARSED} $said" || {{ echo "$said"; false; }}'
+
+
+def parse(lines: Sequence[str], scheduler: Scheduler) -> dict[str, Submission]:
+    """By tag. A refusal is only SLURM's word so far: the caller must still take the claim."""
+    submissions = {}
+    for verdict, tag, said in (line.split("|", 2) for line in lines if line.count("|") >= 2):
+        message = "\n".join(line for line in said.splitlines() if line.strip())[-2000:]
+        if verdict == "accepted":
+            found = scheduler.parse_receipt(message)
+            submissions[tag] = Submission(Answer.ACCEPTED if found else Answer.UNKNOWN, message, *(found or ()))
+        elif says_no_room(message):
+            submissions[tag] = Submission(Answer.NO_ROOM, message.splitlines()[0])
+        elif verdict == "failed":
+            submissions[tag] = Submission(scheduler.parse_refusal(message), message)
+        else:
+            submissions[tag] = Submission(Answer.REFUSED, f"cannot set up the job's folder: {message}")
+    return submissions
+
+
+def discarding_script(folder: str) -> str:
+    """Removes a refused job's folder, unless a job has claimed it after all."""
+    return f"""{TAKE_CLAIM}{_FUNCTIONS}
+if take_claim {folder} || [ ! -e {folder}/.bohpc/claim ]; then discard {folder}; echo discarded; fi
+"""

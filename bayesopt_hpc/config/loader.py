@@ -1,0 +1,43 @@
+"""From a YAML file to validated settings."""
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from bayesopt_hpc.config.settings import Settings
+from bayesopt_hpc.config.yaml_file import YamlFile
+from bayesopt_hpc.errors import InputError
+
+_EXPECTED = {
+    "int": "a whole number",
+    "float": "a number",
+    "finite": "a finite number",
+    "bool": "true or false",
+    "string": "a text (put it in quotes if it holds `: ` or starts with a bracket)",
+    "dict": "keys with values, indented below it",
+    "model": "keys with values, indented below it",
+    "tuple": "a list",
+}
+
+
+def load_settings(file: YamlFile) -> Settings:
+    if not isinstance(file.data, dict):
+        raise file.locate(
+            InputError("a campaign file holds `parameters`, `job` and `budget`. `bohpc init DIR` writes one.")
+        )
+    try:
+        return Settings.model_validate({**file.data, "name": file.data.get("name") or file.path.stem})
+    except ValidationError as errors:
+        located = dict.fromkeys(str(file.locate(_explain(error))) for error in errors.errors()[:5])
+        raise InputError("\n".join(located)) from None
+
+
+def _explain(error: ErrorDetails) -> InputError:
+    where, cause = tuple(error["loc"]), error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.message, (*where, *cause.where))
+    if isinstance(cause, ValueError):
+        return InputError(str(cause), where)
+    if error["type"] == "missing":
+        return InputError("this key is missing. Add it.", where)
+    expected = _EXPECTED.get(error["type"].partition("_")[0], error["msg"].removeprefix("Input should be "))
+    return InputError(f"expected {expected}, not {repr(error['input'])[:80]}.", where)

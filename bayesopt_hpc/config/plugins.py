@@ -1,0 +1,51 @@
+"""Loads the user's own Python, named in the campaign file as `FILE.py:NAME`."""
+
+import hashlib
+import re
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from bayesopt_hpc.errors import InputError, Where, suggest
+
+_REFERENCE = re.compile(r"(.+\.py):(\w+)")
+
+
+def plugin_file(reference: str, base: Path, where: Where) -> Path:
+    if not (parts := _REFERENCE.fullmatch(reference)):
+        raise InputError(f"expected FILE.py:NAME, such as parse.py:parse, not '{reference}'.", where)
+    path = base / Path(parts[1]).expanduser()
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Paths are relative to the campaign file.", where)
+    return path
+
+
+def load_plugin(reference: str, base: Path, where: Where) -> Any:
+    path, name = plugin_file(reference, base, where).resolve(), reference.rpartition(":")[2]
+    module = ModuleType(f"bohpc_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:8]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        # Compiled afresh: a cached copy can hide an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        place = f"{path.name}, line {lines[-1]}" if lines else path.name
+        raise InputError(f"loading {place} raised {type(error).__name__}: {error}", where) from None
+    offered = {key: value for key, value in vars(module).items() if callable(value) or key == name}
+    if name not in offered:
+        raise InputError(f"{path.name} defines no '{name}'. {suggest(name, offered)}", where)
+    return offered[name]
+
+
+def resolve_plugins(setting: Any, base: Path, where: Where) -> Any:
+    """`setting` with each `FILE.py:NAME` in it replaced by what that names."""
+    if isinstance(setting, dict):
+        return {key: resolve_plugins(value, base, (*where, key)) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return [resolve_plugins(value, base, (*where, index)) for index, value in enumerate(setting)]
+    return load_plugin(setting, base, where) if isinstance(setting, str) and ".py" in setting else setting

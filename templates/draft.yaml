@@ -1,0 +1,46 @@
+# Drafted from {{ script }}. Fill in the lines marked TODO, then try it: bohpc check campaign.yaml --trial
+name: {{ name | yaml }}
+
+# TODO: set each range. Other kinds: {low: 1e-3, high: 1, log: true}, {low: 1, high: 8, type: int},
+# {low: 0, high: 2, step: 0.25}, {choices: [upwind, linear]} and, for a fixed one, {value: 3}.
+parameters:
+{% for parameter in parameters %}
+  {{ parameter }}: {{ "{low: 1, high: 4, type: int}" if parameter in whole else "[0, 1]" }}
+{% endfor %}
+
+# Each job starts in a fresh folder of its own, which holds only what is listed here.
+job:
+  script: {{ script | yaml }}
+{% if files %}
+  files: [{{ files | map("yaml") | join(", ") }}]    # copied
+{% else %}
+  # files: [input.dat, case/]    # copied
+{% endif %}
+{% if templates %}
+  templates: [{{ templates | map("yaml") | join(", ") }}]    # copied, with the parameters filled in
+{% else %}
+  # templates: [case/settings.txt]    # copied, with the parameters filled in
+{% endif %}
+  # links: [$SCRATCH/meshes]    # already on the cluster
+
+# TODO: say where the result is. As it stands, the number on the last line that the job prints is minimized.
+# outputs:
+#   drag: {file: solver.log, regex: 'drag = (\S+)'}    # the last match; without `file`, in what the job prints
+#   mass: {file: result.json, key: totals.mass}
+#   lift: {file: forces.dat, column: 2}                # in the last row
+# minimize: drag                                       # or maximize
+
+cluster:
+{% if host %}
+  host: {{ host | yaml }}
+{% elif has_sbatch %}
+  scheduler: slurm    # sbatch on this machine
+  # host: mycluster    # or on another: what you type after `ssh`
+{% else %}
+  # host: mycluster    # TODO: what you type after `ssh`. Without it, jobs run on this machine.
+{% endif %}
+  # directory: $SCRATCH/bohpc    # where job folders go; by default ~/bohpc
+  max_jobs: 4    # queued plus running
+
+budget:
+  evaluations: {{ [20, 15 * parameters | length] | max }}
