@@ -12,7 +12,7 @@ from bayesopt_hpc.campaign.access import logged_in
 from bayesopt_hpc.campaign.definition import Definition, load_definition
 from bayesopt_hpc.campaign.guard import Burning
 from bayesopt_hpc.campaign.ledger import Ledger, WallClock, event
-from bayesopt_hpc.campaign.loop import Aim, Loop, Observer, spent_budget
+from bayesopt_hpc.campaign.loop import Aim, Loop, Observer
 from bayesopt_hpc.campaign.model import rebuild_optimizer
 from bayesopt_hpc.campaign.state import State
 from bayesopt_hpc.campaign.store import Store
@@ -48,8 +48,8 @@ def drive(store: Store, attendant: Attendant, retrying: Sequence[int] | None = N
             ledger.write(*edits.opening_records(state, definition, campaign_id))
             if retrying is not None:
                 ledger.write(*(event("reopened", trial=trial.number) for trial in _to_retry(state, retrying)))
-            elif not spent_budget(definition.settings.budget, state, ledger.clock.now()):
-                ledger.write(*edits.refitting_records(state, definition.settings))
+            else:
+                ledger.write(*edits.refitting_records(state, definition.settings, ledger.clock.now()))
             optimizer = rebuild_optimizer(state, definition.base)
             loop = Loop(ledger, site, definition.settings, store, definition.reader, optimizer, attendant.observer)
             try:

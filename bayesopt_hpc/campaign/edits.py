@@ -7,6 +7,7 @@ from bayesopt_hpc import __version__
 from bayesopt_hpc.campaign.definition import PARSER_DIGEST, Definition
 from bayesopt_hpc.campaign.journal import FORMAT
 from bayesopt_hpc.campaign.ledger import event
+from bayesopt_hpc.campaign.loop import spent_budget
 from bayesopt_hpc.campaign.state import Record, State
 from bayesopt_hpc.campaign.trials import Trial, TrialState
 from bayesopt_hpc.config.settings import Settings
@@ -91,8 +92,10 @@ def is_edited(state: State, definition: Definition) -> bool:
     )
 
 
-def refitting_records(state: State, settings: Settings) -> Iterator[Record]:
+def refitting_records(state: State, settings: Settings, now: float) -> Iterator[Record]:
     """Cancelled trials run again, as far as today's bounds and budget allow."""
+    if spent_budget(settings.budget, state, now):
+        return
     jobless = [t for t in state.trials.values() if t.state is TrialState.CANCELLED or _awaits_job(t)]
     room = (settings.budget.evaluations or len(state.trials)) - state.evaluations - len(state.live_attempts())
     for trial in sorted(jobless, key=lambda trial: trial.number not in state.open):

@@ -1,0 +1,267 @@
+"""A cluster and a clock in simulated time, on which tests and studies drive the real campaign loop."""
+
+import heapq
+import itertools
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from bayesopt_hpc.campaign.edits import refitting_records
+from bayesopt_hpc.campaign.journal import FORMAT
+from bayesopt_hpc.campaign.ledger import Ledger, event
+from bayesopt_hpc.campaign.loop import Aim, Loop, Observer
+from bayesopt_hpc.campaign.model import rebuild_optimizer
+from bayesopt_hpc.campaign.state import State
+from bayesopt_hpc.cluster.jobs import Answer, Fault, Listing, NotAllThere, Sighting, Submission, Survey
+from bayesopt_hpc.config.settings import Settings
+from bayesopt_hpc.results.reader import Verdict
+
+DRIVER = "driver"
+
+
+class SimulatedClock:
+    def __init__(self):
+        self.time = 0.0
+
+    def now(self):
+        return self.time
+
+    def sleep(self, seconds):
+        self.time += seconds
+
+
+class MemoryJournal:
+    def __init__(self):
+        self.lines = []
+
+    def append(self, records):
+        self.lines += [json.dumps(record) for record in records]
+
+    def replay(self):
+        state = State()
+        for line in self.lines:
+            state.apply(json.loads(line))
+        return state
+
+
+class QuietHome:
+    """A campaign folder that nobody sends requests to."""
+
+    def trial_folder(self, attempt):
+        return Path()
+
+    def is_pending(self, request):
+        return False
+
+    def take(self, request):
+        raise AssertionError("there was no request")
+
+
+@dataclass
+class Run:
+    """One execution of a simulator, as the job itself would record it."""
+
+    job: object
+    started_at: float
+    ended_at: float | None = None
+    outcome: object = None  # set only if it ran to its end
+
+
+@dataclass
+class Folder:
+    claim: str | None = None
+    receipt: str | None = None
+    run: Run | None = None
+    marker_at: float = math.inf  # when the shared disk shows the end marker
+    files_at: float = math.inf  # and the outputs
+
+
+@dataclass
+class Queued:
+    job_id: str
+    job: object
+    alive: bool = True
+    fault: Fault | None = None
+    run: Run | None = None
+
+
+class SimulatedCluster:
+    """`function(params)` gives a number, a mapping or an outcome; `run_time(job)` and `queue_time(job)` give seconds.
+
+    Each call that submits takes `overhead` seconds. A poll with patience returns the moment that a job ends.
+    """
+
+    forgets_after = 300.0
+
+    def __init__(self, clock, function, run_time, queue_time=lambda job: 0.0, overhead=0.0):
+        self.clock, self.function, self.overhead = clock, function, overhead
+        self.run_time, self.queue_time = run_time, queue_time
+        self.folders, self.queue, self.runs = {}, {}, []
+        self._agenda, self._ids = [], itertools.count(1)
+
+    def disk_lag(self):
+        return 0.0
+
+    def at(self, time, action, *arguments):
+        heapq.heappush(self._agenda, (time, next(self._ids), action, arguments))
+
+    def catch_up(self):
+        while self._agenda and self._agenda[0][0] <= self.clock.now():
+            time, _, action, arguments = heapq.heappop(self._agenda)
+            action(time, *arguments)
+
+    def enqueue(self, time, job):
+        queued = Queued(str(next(self._ids)), job)
+        self.queue[queued.job_id] = queued
+        self.folder(job).receipt = queued.job_id
+        self.at(time + self.queue_time(job), self._start, queued)
+        return queued
+
+    def end(self, time, queued, fault=None):
+        if queued.alive:
+            queued.alive, queued.fault = False, fault
+            if queued.run:
+                queued.run.ended_at = time
+            self.at(time + self.forgets_after, lambda _: self.queue.pop(queued.job_id))
+
+    def folder(self, job):
+        return self.folders.setdefault(job.tag, Folder())
+
+    def _start(self, time, queued):
+        folder = self.folder(queued.job)
+        if not queued.alive or folder.claim is not None:
+            self.end(time, queued)
+            return
+        folder.claim = queued.job_id
+        folder.run = queued.run = Run(queued.job, time)
+        self.runs.append(folder.run)
+        self.at(time + self.run_time(queued.job), self._finish, queued)
+
+    def _finish(self, time, queued):
+        if queued.alive:
+            folder, result = self.folder(queued.job), self.function(queued.job.params)
+            queued.run.outcome = {"value": float(result)} if hasattr(result, "__float__") else result
+            folder.marker_at, folder.files_at = time + self.disk_lag(), time + self.disk_lag()
+            self.end(time, queued)
+
+    # What follows is the protocol bayesopt_hpc.cluster.jobs.Cluster.
+
+    def prepare(self):
+        return "simulated"
+
+    def submit(self, jobs):
+        self.clock.sleep(self.overhead)
+        self.catch_up()
+        return [Submission(Answer.ACCEPTED, job_id=self.enqueue(self.clock.now(), job).job_id) for job in jobs]
+
+    def poll(self, jobs, patience_s=0.0):
+        self.catch_up()
+        folders = [self.folder(job) for job in jobs]
+        while patience_s and self._agenda and all(folder.marker_at > self.clock.now() for folder in folders):
+            self.clock.time = self._agenda[0][0]
+            self.catch_up()
+        listings = self.listings()
+        sightings = {job.tag: self._sight(self.folder(job), listings.pop(job.tag, [])) for job in jobs}
+        others = {tag: listed for tag, listed in listings.items() if any(listing.alive for listing in listed)}
+        return Survey(sightings, others, queue_is_empty=not others and not any(s.alive for s in sightings.values()))
+
+    def listings(self):
+        listings = {}
+        for queued in self.queue.values():
+            listings.setdefault(queued.job.tag, []).append(Listing(queued.job_id, queued.alive, fault=queued.fault))
+        return listings
+
+    def _sight(self, folder, listings):
+        claimed = folder.claim not in (None, DRIVER)
+        job_id = folder.claim if claimed else listings[0].job_id if listings else folder.receipt
+        sighting = Sighting(listings, job_id, claimed=claimed, revoked=folder.claim == DRIVER)
+        if folder.run:
+            sighting.started_at = folder.run.started_at
+        if folder.marker_at <= self.clock.now():
+            sighting.ended_at, sighting.exit_code = folder.run.ended_at, 0
+        return sighting
+
+    def withdraw(self, jobs):
+        self.catch_up()
+        for folder in map(self.folder, jobs):
+            folder.claim = folder.claim or DRIVER
+
+    def cancel(self, jobs, listings):
+        SimulatedCluster.withdraw(self, jobs)
+        tags = {job.tag for job in jobs}
+        for queued in self.queue.values():
+            if queued.job.tag in tags:
+                self.end(self.clock.now(), queued, Fault("cancelled"))
+
+    def inquire(self, jobs):
+        return {}
+
+    def open(self, jobs, names):
+        return [(job, SimulatedFiles(self.folder(job), self.clock.now())) for job in jobs]
+
+
+class SimulatedFiles:
+    def __init__(self, folder, now):
+        self.folder, self._now = folder, now
+
+    def size(self, name):
+        if self._now < self.folder.files_at:
+            raise NotAllThere(f"{name} is not all there")
+        return 0
+
+    def check(self):
+        """Every fault is raised at once."""
+
+    def bring_home(self, destination, patterns):
+        """There are no logs."""
+
+
+class OutcomeReader:
+    files = ()
+
+    def classify(self, files, *, params, exit_code, attempt):
+        return Verdict(files.folder.run.outcome)
+
+
+def settings_for(campaign):
+    """Settings from a campaign file's content, which here needs no `job`. Without `poll`, ends are seen at once."""
+    return Settings.model_validate({**campaign, "job": {"command": "simulated", **campaign.get("job", {})}})
+
+
+def drive(settings, cluster, journal=None, make_optimizer=None, aim=Aim.RUN, observer=None):
+    """Start or resume a campaign as `bohpc run` does, and return its state.
+
+    `make_optimizer(state)` may supply another object with ask, tell, mark_busy, release and best.
+    """
+    journal = journal or MemoryJournal()
+    ledger = Ledger(journal.replay(), journal, cluster.clock)
+    state = ledger.state
+    if not state.id:
+        ledger.write(event("created", format=FORMAT, id="simulated"))
+    if not state.settings:
+        ledger.write(event("configured", settings=settings.model_dump(mode="json"), digests={}))
+    if aim is Aim.RUN:
+        ledger.write(*refitting_records(state, settings, cluster.clock.now()))
+    optimizer = make_optimizer(state) if make_optimizer else rebuild_optimizer(state, Path())
+    loop = Loop(ledger, cluster, settings, QuietHome(), OutcomeReader(), optimizer, observer or Observer())
+    loop.tick_s = math.inf if settings.budget.time is None else settings.budget.time / 1000
+    loop.run(aim)
+    return state
+
+
+class RandomSearch:
+    """Stands in for the optimizer where only the loop is of interest."""
+
+    best = None
+
+    def __init__(self, rng):
+        self._rng = rng
+
+    def ask(self, count):
+        return [{"x": self._rng.random()} for _ in range(count)]
+
+    def tell(self, *_):
+        """It learns nothing."""
+
+    mark_busy = release = tell
