@@ -32,7 +32,7 @@ outcomes:
     - {contains: mesh checks.}                          # walls cross, yet checkMesh exits with 0
     - {file: stderr, contains: "sigFpe::sigHandler"}    # divergence, which leaves a finite, absurd drop
     - {contains: Unknown function type}                 # a slip in controlDict only draws a warning
-    - {lacks: SIMPLE solution converged}                # out of iterations: exit code 0 and a plausible, wrong drop
+    - {exit_code: 0, lacks: SIMPLE solution converged}  # out of iterations, which leaves a plausible, wrong drop
 
 minimize: drop
 

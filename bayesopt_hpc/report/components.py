@@ -1,0 +1,91 @@
+"""Principal components of the best designs: the directions in which a good design can move and stay good."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesopt_hpc.optimize.arrays import Array, Indices
+from bayesopt_hpc.problem.parameters import Choice
+from bayesopt_hpc.report.marks import add_rank_bar, rank_colours
+from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
+from bayesopt_hpc.report.style import BLUE, GREY, PALE_BLUE, blank_figure, dots
+from bayesopt_hpc.report.subject import Subject
+from bayesopt_hpc.report.words import label, listed
+
+_BEST_SHARE = 0.15  # as Picheny and Durrande (2018) take for the same purpose
+_MIN_DESIGNS = 6
+_MAX_BARS = 12
+_NOTABLE = 0.3  # of the largest weight in a direction
+
+
+def draw_components(subject: Subject) -> Drawing:
+    scales = [scale for scale in subject.parameters if not isinstance(scale.parameter, Choice)]
+    if len(scales) < 2:
+        raise CannotDraw("This needs at least two numeric parameters.")
+    chosen = _best_designs(subject)
+    rows = np.array([[scale.fraction(subject.points[index][scale.name]) for scale in scales] for index in chosen])
+    centred = np.nan_to_num(rows - np.nanmean(rows, axis=0))
+    if not np.ptp(centred, axis=0).any():
+        raise CannotDraw("The best designs agree in every numeric parameter.")
+    _, lengths, directions = np.linalg.svd(centred, full_matrices=False)
+    shares = lengths**2 / (lengths**2).sum()
+    # A direction's sign is arbitrary: let its leading parameter rise.
+    directions = np.array([row * np.sign(row[np.abs(row).argmax()]) for row in directions[:2]])
+    scores = centred @ directions.T
+
+    names = [scale.name for scale in scales]
+    figure = blank_figure(3.7)
+    cloud, *bars = figure.subplots(1, 3, width_ratios=[2.1, 1, 1])
+    values = subject.values[chosen, 0]
+    dots(cloud, scores[::-1, 0], scores[::-1, 1], c=rank_colours(values)[::-1], linewidths=0, s=36)
+    cloud.set(title=f"The best {len(chosen):,} designs", xlabel="direction 1", ylabel="direction 2")
+    cloud.set_aspect("equal", adjustable="datalim")
+    cloud.locator_params(nbins=5)
+    add_rank_bar(figure, [cloud], subject.objectives[0], values)
+    _draw_weights(bars, names, directions, shares)
+    legend = (
+        "These are the principal components of the best designs: the two directions in which they differ most, with "
+        "each parameter's range counted as 1. Bars on the same side rise together; bars on opposite sides are traded."
+    )
+    return Drawing([figure], [_finding(names, directions[0], shares[0], float(np.ptp(scores[:, 0])))], legend)
+
+
+def _best_designs(subject: Subject) -> Indices:
+    subject.require_results(2 * _MIN_DESIGNS)
+    ranking = subject.ranking()
+    if subject.has_front:
+        chosen, kind = ranking.compress(subject.on_front[ranking]), "on the Pareto front"
+    else:
+        chosen, kind = ranking[: max(_MIN_DESIGNS, math.ceil(_BEST_SHARE * len(ranking)))], "that meet the constraints"
+    if len(chosen) < _MIN_DESIGNS:
+        raise CannotDraw(f"This needs {_MIN_DESIGNS} designs {kind}, and the campaign has {len(chosen)}.")
+    return chosen
+
+
+def _draw_weights(bars: Sequence[Axes], names: Sequence[str], directions: Array, shares: Array) -> None:
+    shown = np.sort(np.argsort(-np.abs(directions).max(axis=0))[:_MAX_BARS])
+    for index, (axes, colour) in enumerate(zip(bars, (BLUE, PALE_BLUE), strict=True)):
+        axes.barh(range(len(shown)), directions[index, shown], height=0.6, color=colour)
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_yticks(range(len(shown)), [label(names[row], 18) if index == 0 else "" for row in shown])
+        axes.set(title=f"Direction {index + 1}", xlabel=f"{shares[index]:.0%} of the spread")
+        axes.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1], ylim=(len(shown) - 0.4, -0.6))
+        axes.tick_params(left=False)
+        axes.spines["left"].set_visible(False)
+
+
+def _finding(names: Sequence[str], direction: Array, share: float, extent: float) -> Finding:
+    if extent < 0.02:
+        return Finding("The best designs are practically the same: they lie within 2% of the parameters' ranges.")
+    if share < 0.35:
+        return Finding(f"The best designs differ in many ways: no direction holds over {share:.0%} of their spread.")
+    leading = [row for row in np.argsort(-np.abs(direction))[:4] if abs(direction[row]) >= _NOTABLE * direction.max()]
+    if len(leading) == 1:
+        return Finding(f"The best designs differ mostly in {names[leading[0]]} ({share:.0%} of their spread).")
+    rising, falling = ([names[row] for row in leading if side * direction[row] > 0] for side in (1, -1))
+    change = f"more {listed(rising)}" + (f" with less {listed(falling)}" if falling else "")
+    return Finding(
+        f"The best designs differ most along one direction, which holds {share:.0%} of their spread: {change}."
+    )

@@ -1,0 +1,110 @@
+"""The top of the report: the headline figures and the best design."""
+
+from dataclasses import dataclass
+
+from bayesopt_hpc.campaign.trials import TrialState
+from bayesopt_hpc.problem.goals import Best
+from bayesopt_hpc.problem.parameters import Choice, Value
+from bayesopt_hpc.report.scales import ParameterScale
+from bayesopt_hpc.report.subject import Subject
+from bayesopt_hpc.report.words import counted, digits_for, listed, written
+from bayesopt_hpc.text.durations import format_duration
+
+_NEAR_BOUND = 0.005
+
+
+@dataclass(frozen=True)
+class Tile:
+    title: str
+    figure: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One parameter of the best design. A numeric one has a place between its bounds; the others have a remark."""
+
+    name: str
+    value: str
+    remark: str = ""
+    bounds: tuple[str, str] | None = None
+    percent: float = 0.0
+    at_bound: bool = False
+
+
+@dataclass(frozen=True)
+class Design:
+    settings: list[Setting]
+    outputs: dict[str, str]
+    advice: str
+
+
+def goal(subject: Subject) -> str:
+    names = {sign: [scale.name for scale in subject.objectives if scale.sign == sign] for sign in (1, -1)}
+    aims = listed(
+        [f"{verb} {listed(names[sign])}" for verb, sign in (("minimize", 1), ("maximize", -1)) if names[sign]]
+    )
+    constraints = subject.state.goals.constraints
+    limits = f", under {counted(len(constraints), 'constraint')}" if constraints else ""
+    return f"M{aims[1:]} over {counted(len(subject.parameters), 'parameter')}{limits}."
+
+
+def tiles(subject: Subject) -> list[Tile]:
+    state = subject.state
+    budget = state.settings["budget"]["evaluations"]
+    counts = {
+        "done": state.counts[TrialState.DONE],
+        "failed": state.counts[TrialState.FAILED],
+        "active": len(state.open),
+        "cancelled": state.counts[TrialState.CANCELLED],
+        "imported": len(state.imported),
+    }
+    breakdown = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    slots = state.settings["cluster"]["max_jobs"]
+    return [
+        _headline(subject),
+        Tile("Evaluations", f"{state.evaluations:,}" + (f" of {budget:,}" if budget else ""), breakdown or "none yet"),
+        Tile("Wall time", format_duration(subject.end - state.created_at), f"up to {counted(slots, 'job')} at a time"),
+        Tile("Core-hours", written(state.core_hours(subject.end), 3), "running time × CPUs"),
+    ]
+
+
+def _headline(subject: Subject) -> Tile:
+    if subject.has_front:
+        return Tile("Pareto front", counted(int(subject.on_front.sum()), "design"), "that no other design beats")
+    title, best = f"Best {subject.objectives[0].name}", subject.best
+    if best is None:
+        return Tile(title, "–", "none yet")
+    digits = digits_for(subject.values[:, 0])
+    note = "an imported row" if best.trial is None else f"trial {best.trial}"
+    if best.interval:
+        low, high = (written(end, digits - 1) for end in best.interval)
+        note += f"; estimated from noisy results, likely {low} to {high}"
+    return Tile(title, written(best.value, digits), note)
+
+
+def best_design(subject: Subject, best: Best) -> Design:
+    scales = {scale.name: scale for scale in subject.parameters}
+    settings = [
+        _setting(name, best.params[name], scales.get(name)) for name in (p.name for p in subject.state.parameters)
+    ]
+    outputs = {
+        name: written(value, digits_for(r.outputs[name] for r in subject.results if name in r.outputs))
+        for name, value in best.outputs.items()
+    }
+    pressed = [setting.name for setting in settings if setting.at_bound]
+    advice = f"At a bound: {listed(pressed)}. A wider range may hold a better design." if pressed else ""
+    return Design(settings, outputs, advice)
+
+
+def _setting(name: str, value: Value, scale: ParameterScale | None) -> Setting:
+    if scale is None:
+        return Setting(name, written(value, 15), "fixed")
+    if isinstance(scale.parameter, Choice):
+        return Setting(name, written(value, 15), f"one of {counted(len(scale.parameter.choices), 'choice')}")
+    digits, fraction = digits_for(scale.bounds), scale.fraction(value)
+    if not 0 <= fraction <= 1:
+        return Setting(name, written(value, digits), "outside the present bounds")
+    bounds = (written(scale.bounds[0], digits), written(scale.bounds[1], digits))
+    at_bound = not _NEAR_BOUND < fraction < 1 - _NEAR_BOUND
+    return Setting(name, written(value, digits), "(log)" if scale.log else "", bounds, 100 * fraction, at_bound)

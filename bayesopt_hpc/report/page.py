@@ -1,0 +1,121 @@
+"""Puts the sections together into one HTML file that needs nothing else."""
+
+import base64
+import json
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import jinja2
+
+from bayesopt_hpc import __version__
+from bayesopt_hpc.campaign.store import Store
+from bayesopt_hpc.campaign.summary import campaign_state
+from bayesopt_hpc.errors import BohpcError, InputError
+from bayesopt_hpc.report import overview, table
+from bayesopt_hpc.report.components import draw_components
+from bayesopt_hpc.report.convergence import draw_convergence
+from bayesopt_hpc.report.importance import draw_importance
+from bayesopt_hpc.report.pairs import draw_pairs
+from bayesopt_hpc.report.pareto import draw_pareto
+from bayesopt_hpc.report.sections import CannotDraw, Drawing
+from bayesopt_hpc.report.slices import draw_slices
+from bayesopt_hpc.report.style import plot_style, rendered
+from bayesopt_hpc.report.subject import Subject
+from bayesopt_hpc.report.timeline import draw_timeline
+from bayesopt_hpc.report.trust import draw_trust
+from bayesopt_hpc.resources import TEMPLATES
+
+# By name, which is the anchor on the page and the stem of a saved plot: the title, and what draws it.
+_SECTIONS: dict[str, tuple[str, Callable[[Subject], Drawing]]] = {
+    "pareto": ("What are the trade-offs?", draw_pareto),
+    "convergence": ("Is it still improving?", draw_convergence),
+    "trust": ("Can the model be trusted?", draw_trust),
+    "importance": ("Which parameters matter?", draw_importance),
+    "slices": ("What if one parameter changes?", draw_slices),
+    "pairs": ("Where has it looked, and where did jobs fail?", draw_pairs),
+    "components": ("How do the best designs differ?", draw_components),
+    "timeline": ("How was the time spent?", draw_timeline),
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    title: str
+    drawing: Drawing | None = None
+    svgs: list[bytes] = field(default_factory=list)
+    excuse: str = ""  # why there is no drawing
+
+
+def write_report(store: Store, output: Path | None, plot_folder: Path | None, plot_format: str) -> list[Path]:
+    """Write the page, and each plot into `plot_folder` if there is one. Returns the files written."""
+    output = output or store.file.with_name(f"{store.file.stem}-report.html")
+    if output.resolve() in (store.file.resolve(), store.journal_path.resolve()):
+        raise InputError(f"{output} is the campaign's own file. Name another for the report, such as report.html.")
+    subject = Subject(store.read(), store.file.parent, live=store.has_live_driver(), now=time.time())
+    sections = draw_sections(subject)
+    files = {output: render_page(subject, sections).encode(errors="replace")}
+    if plot_folder is not None:
+        for section in sections:
+            for index, picture in enumerate(_pictures(section, plot_format), 1):
+                stem = f"{section.name}-{index}" if len(section.svgs) > 1 else section.name
+                files[plot_folder / f"{stem}.{plot_format}"] = picture
+    for path, content in files.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}. Name another place for it.") from error
+    return list(files)
+
+
+def draw_sections(subject: Subject) -> list[Section]:
+    return [_section(subject, name) for name in _SECTIONS if name != "pareto" or subject.has_front]
+
+
+def render_page(subject: Subject, sections: list[Section]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    state, best = subject.state, subject.best
+    return environment.get_template("report.html").render(
+        subject=subject,
+        status=campaign_state(state, subject.live),
+        goal=overview.goal(subject),
+        tiles=overview.tiles(subject),
+        design=best and overview.best_design(subject, best),
+        exact_design=best and json.dumps(best.params, indent=2, ensure_ascii=False),
+        sections=sections,
+        causes=table.causes(subject),
+        columns=table.columns(subject),
+        as_of=datetime.fromtimestamp(subject.end).astimezone().strftime("%Y-%m-%d %H:%M %Z"),
+        version=__version__,
+    )
+
+
+def _section(subject: Subject, name: str) -> Section:
+    title, draw = _SECTIONS[name]
+    try:
+        with plot_style():
+            drawing = draw(subject)
+            return Section(name, title, drawing, [rendered(figure, "svg") for figure in drawing.figures])
+    except CannotDraw as error:
+        return Section(name, title, excuse=str(error))
+    except (BohpcError, ArithmeticError, ValueError) as error:
+        # Such as a kernel whose file is gone, or values whose range overflows. The other sections are still of use.
+        return Section(name, title, excuse=f"This could not be drawn: {str(error).rstrip('.')}.")
+
+
+def _pictures(section: Section, plot_format: str) -> list[bytes]:
+    if section.drawing is None or plot_format == "svg":
+        return section.svgs
+    with plot_style():
+        return [rendered(figure, plot_format) for figure in section.drawing.figures]

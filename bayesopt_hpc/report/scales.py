@@ -1,0 +1,124 @@
+"""Where parameters, objective values and times lie on an axis."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from bayesopt_hpc.optimize.arrays import Array, Mask
+from bayesopt_hpc.optimize.warps import without_penalties
+from bayesopt_hpc.problem.parameters import Choice, Integer, Point, Real, Stepped, Value, is_number
+from bayesopt_hpc.report.words import digits_for, label, written
+
+Side = Literal["x", "y"]
+
+_MAX_CHOICE_LABELS = 8
+_LOG_RATIO = 50  # positive values that span more than this go on a log scale
+_OUTLIER_LEAP = 20  # a value this many times further from the best than the one before it is off the scale
+_MARGIN = 0.06
+
+
+class _PlainNumbers(Formatter):
+    """Tick labels that can be read alone, with no offset or factor in a corner."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return written(float(x))
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        digits = digits_for(values, least=4)
+        return [written(float(value), digits) for value in values]
+
+
+def _prepare(axes: Axes, side: Side, name: str, ends: tuple[float, float], *, log: bool, whole: bool = False) -> Axis:
+    axis: Axis = getattr(axes, f"{side}axis")
+    low, high = np.log10(ends) if log else ends
+    margin = _MARGIN * (high - low) or 0.1 * abs(low) or 1.0
+    limits = np.array([low - margin, high + margin])
+    axes.set(**{f"{side}scale": "log" if log else "linear", f"{side}label": label(name)})
+    axes.set(**{f"{side}lim": 10**limits if log else limits})
+    if log and high - low >= 1:
+        axis.set_major_locator(LogLocator(subs=(1,) if high - low >= 2 else (1, 3), numticks=7))
+    else:
+        grid = axes.get_gridspec()
+        room = 40 // (grid.ncols if grid else 1) // digits_for(ends, least=2) if side == "x" else 6
+        axis.set_major_locator(MaxNLocator(min(8, max(2, room)), integer=whole, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(_PlainNumbers())
+    axis.set_minor_locator(NullLocator())
+    return axis
+
+
+class ParameterScale:
+    """Spans the parameter's bounds, and results beyond them. A choice lies at its index."""
+
+    def __init__(self, parameter: Real | Integer | Stepped | Choice, points: Iterable[Point]) -> None:
+        self.parameter, self.name = parameter, parameter.name
+        self.log = isinstance(parameter, Real | Integer) and parameter.log
+        bounds = (0, len(parameter.choices) - 1) if isinstance(parameter, Choice) else (parameter.low, parameter.high)
+        self.bounds = (float(bounds[0]), float(bounds[1]))
+        self.step = 0.0 if isinstance(parameter, Real) else parameter.step if isinstance(parameter, Stepped) else 1.0
+        spanned = np.append(self.places(points), self.bounds)
+        self._ends = (float(np.nanmin(spanned)), float(np.nanmax(spanned)))
+
+    def place(self, value: Value) -> float:
+        """NaN for a value that has no place, such as a choice that was since removed."""
+        if isinstance(self.parameter, Choice):
+            return self.parameter.choices.index(value) if self.parameter.admits(value) else math.nan
+        return value if is_number(value) and (value > 0 or not self.log) else math.nan
+
+    def places(self, points: Iterable[Point]) -> Array:
+        return np.array([self.place(point[self.name]) for point in points], dtype=float)
+
+    def fraction(self, value: Value) -> float:
+        """How far this value lies from the lower bound towards the upper one."""
+        low, at, high = (math.log(x) if self.log else x for x in (self.bounds[0], self.place(value), self.bounds[1]))
+        return (at - low) / (high - low)
+
+    def apply(self, axes: Axes, side: Side) -> None:
+        room = 0 if self.log else 0.25 * self.step
+        ends = (self._ends[0] - room, self._ends[1] + room)
+        axis = _prepare(axes, side, self.name, ends, log=self.log, whole=self.step == 1)
+        if isinstance(self.parameter, Choice):
+            choices = self.parameter.choices
+            shown = range(0, len(choices), math.ceil(len(choices) / _MAX_CHOICE_LABELS))
+            names = [label(written(choices[index]), 14) for index in shown]
+            slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+            axis.set_ticks(shown, names, **(slant if side == "x" and len("".join(names)) > 18 else {}))
+
+
+class ValueScale:
+    """Spans an objective's values, but for outliers on the bad side, which would flatten all the others."""
+
+    def __init__(self, name: str, sign: int, values: ArrayLike, keep: Sequence[float] = ()) -> None:
+        """`sign` is 1 where lower is better, else -1. The values in `keep` are never taken for outliers."""
+        self.name, self.sign = name, sign
+        spanned = np.append(sign * _without_outliers(sign * np.asarray(values, dtype=float)), keep)
+        self.ends = (float(spanned.min()), float(spanned.max())) if spanned.size else (0.0, 1.0)
+        # A log scale magnifies the low end, which helps only where that is the good one.
+        self.log = sign > 0 and self.ends[0] > 0 and self.ends[1] > _LOG_RATIO * self.ends[0]
+
+    def off_scale(self, values: Array) -> Mask:
+        return (values < self.ends[0]) | (values > self.ends[1])
+
+    def places(self, values: ArrayLike) -> Array:
+        return np.asarray(np.clip(values, *self.ends), dtype=float)
+
+    def apply(self, axes: Axes, side: Side) -> None:
+        _prepare(axes, side, self.name, self.ends, log=self.log)
+
+
+def _without_outliers(costs: Array) -> Array:
+    kept: Array = np.sort(costs[np.isfinite(costs) & (costs == without_penalties(costs))])
+    rise = kept - kept[:1]
+    leaps = (i for i in range(max(3, int(0.85 * len(kept))), len(kept)) if rise[i] > _OUTLIER_LEAP * rise[i - 1] > 0)
+    return kept[: next(leaps, None)]
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """The name and the length in seconds of the unit that suits this span."""
+    units = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
+    return next((unit for unit in units if span_s >= 3 * unit[1]), ("seconds", 1.0))

@@ -1,0 +1,28 @@
+"""What a section of the report is made of."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from matplotlib.figure import Figure
+
+Tone = Literal["plain", "good", "fair", "poor"]
+
+
+class CannotDraw(Exception):
+    """Its message is the sentence that stands in place of the section's plots."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a plot says about this campaign, in a sentence."""
+
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Drawing:
+    figures: list[Figure]
+    findings: list[Finding]
+    legend: str  # how to read the figures
+    facts: dict[str, str] = field(default_factory=dict)

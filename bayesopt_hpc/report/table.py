@@ -1,0 +1,97 @@
+"""The table of trials, and their failures by cause."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bayesopt_hpc.campaign.trials import Imported, Trial
+from bayesopt_hpc.problem.parameters import Value, is_number
+from bayesopt_hpc.report.subject import Subject
+from bayesopt_hpc.report.words import digits_for, written
+from bayesopt_hpc.text.durations import format_duration
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str = ""
+    key: float | None = None  # what it sorts by, where the text does not tell
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: list[Cell]
+    kind: str = "text"  # or number, state, reason
+
+
+@dataclass(frozen=True)
+class Cause:
+    example: str
+    trials: list[int]
+
+
+def columns(subject: Subject) -> list[Column]:
+    state = subject.state
+    rows: list[Trial | Imported] = [*state.trials.values(), *state.imported]
+    trials = [row if isinstance(row, Trial) else None for row in rows]
+    attempts = [trial.attempts if trial else [] for trial in trials]
+    run_times = [each[-1].running_seconds(subject.end) if each and each[-1].started_at else None for each in attempts]
+    on_front = {id(result) for result, member in zip(subject.results, subject.on_front, strict=True) if member}
+    states = ["Pareto" if id(row) in on_front else _state(subject, row) for row in rows]
+    objectives = [
+        _column(name, [row.values[index] if row.values else None for row in rows], exact=True)
+        for index, name in enumerate(state.objective_names)
+    ]
+    others = [name for name in state.output_names if name not in state.objective_names]
+    table = [
+        Column("Trial", [Cell(str(trial.number)) if trial else Cell("imported", 0) for trial in trials], "number"),
+        Column("State", [Cell(text) for text in states], "state"),
+        *objectives,
+        Column("Reason", [Cell(_reason(subject, row)) for row in rows], "reason"),
+        *(_column(scale.name, [row.params.get(scale.name) for row in rows]) for scale in subject.parameters),
+        *(_column(name, [row.outputs.get(name) for row in rows]) for name in others),
+        Column(
+            "Run time", [Cell() if s is None else Cell(format_duration(s), round(s, 2)) for s in run_times], "number"
+        ),
+        _column("Attempts", [len(each) or None for each in attempts]),
+        Column("Job", [Cell(each[-1].job_id or "") if each else Cell() for each in attempts]),
+    ]
+    return [column for column in table if any(cell.text for cell in column.cells)]
+
+
+def causes(subject: Subject) -> list[Cause]:
+    """The commonest first."""
+    grouped: dict[str, list[Trial]] = defaultdict(list)
+    for trial in subject.failures:
+        grouped[trial.cause].append(trial)
+    groups = sorted(grouped.values(), key=len, reverse=True)
+    return [Cause(_example(group), [trial.number for trial in group]) for group in groups]
+
+
+def _example(group: Sequence[Trial]) -> str:
+    alike = any(trial.reason != group[0].reason for trial in group)
+    return (group[0].reason or "no reason was given") + (" (or the like)" if alike else "")
+
+
+def _column(title: str, values: Sequence[Value | None], *, exact: bool = False) -> Column:
+    """With `exact`, numbers that are written alike still sort in their true order, as those near an optimum must."""
+    numbers = [value for value in values if is_number(value)]
+    digits = digits_for(numbers)
+    cells = [Cell() if v is None else Cell(written(v, digits), v if exact and is_number(v) else None) for v in values]
+    return Column(title, cells, "text" if any(isinstance(value, str | bool) for value in values) else "number")
+
+
+def _state(subject: Subject, row: Trial | Imported) -> str:
+    if row.values and not row.feasible:
+        return "infeasible"
+    best, number = subject.best, row.number if isinstance(row, Trial) else None
+    if best and row.values and (best.trial, best.params) == (number, row.params):
+        return "best"
+    return row.state.value if isinstance(row, Trial) else "failed" if row.failed else "done"
+
+
+def _reason(subject: Subject, row: Trial | Imported) -> str:
+    if row.values and not row.feasible:
+        scope = {**row.outputs, **row.params}
+        return "breaks " + "; ".join(rule.text for rule in subject.state.goals.constraints if not rule.holds(scope))
+    return (row.reason or "") if isinstance(row, Trial) else ""
