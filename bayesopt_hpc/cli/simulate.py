@@ -1,0 +1,135 @@
+"""`simulate`: what a choice of workers, batch and blocking fraction costs in time."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from bayesopt_hpc.cli.common import campaign_argument
+from bayesopt_hpc.text.durations import format_duration, parse_duration
+
+_SLOTS = click.IntRange(1, 100_000)
+_COLUMNS = ("workers", "batch", "blocking", "wall time", "4 runs in 5", "update", "utilization")
+
+
+def _share(context: click.Context, option: click.Parameter, shares: tuple[float, ...]) -> tuple[float, ...]:
+    if not all(0 <= share <= 1 for share in shares):
+        raise click.BadParameter("expected a share from 0 to 1.")
+    return shares
+
+
+@click.command()
+@campaign_argument
+@click.option("--workers", type=_SLOTS, multiple=True, metavar="M", help="Jobs in flight, as `max_jobs`.")
+@click.option("--batch", type=_SLOTS, multiple=True, metavar="L", help="Free slots to wait for; M is synchronous.")
+@click.option(
+    "--blocking-fraction",
+    type=float,
+    multiple=True,
+    callback=_share,
+    metavar="F",
+    help="The share of the newest batch to wait for.",
+)
+@click.option("--job-time", metavar="LOW:HIGH", help="The range of job times, such as 10:30 or 45m:2h.")
+@click.option("--overhead", type=parse_duration, metavar="TIME", help="To propose and submit a batch; default 0.")
+@click.option("--redraw", is_flag=True, help="Draw a time for each job, not once for each worker.")
+@click.option("--evaluations", type=_SLOTS, metavar="N", help="Forecast the campaign with this budget.")
+@click.option("--poll", type=parse_duration, metavar="TIME", help="Forecast the campaign with this `cluster.poll`.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def simulate(
+    campaign: str | None,
+    workers: tuple[int, ...],
+    batch: tuple[int, ...],
+    blocking_fraction: tuple[float, ...],
+    job_time: str | None,
+    overhead: float | None,
+    redraw: bool,
+    evaluations: int | None,
+    poll: float | None,
+    as_json: bool,
+) -> None:
+    """Size a campaign before you spend an allocation. Nothing is submitted.
+
+    With --job-time, it gives the mean time between batches and the share of time that the workers are busy.
+
+    Without, it takes the queue and run times of a campaign that has run, and forecasts its wall time under other
+    settings. Repeat --workers, --batch or --blocking-fraction to compare several.
+
+    \b
+    Examples:
+      bohpc simulate --workers 32 --batch 4 --job-time 10:30 --overhead 2
+      bohpc simulate campaign.yaml --workers 8 --workers 16 --evaluations 200
+    """
+    if job_time is not None:
+        if campaign or evaluations or poll is not None:
+            raise click.UsageError("--job-time stands in for a campaign: leave out CAMPAIGN, --evaluations and --poll.")
+        if len(workers) != 1 or len(batch) > 1 or len(blocking_fraction) > 1:
+            raise click.UsageError("with --job-time, give --workers once, and the other settings once at most.")
+        result = _from_job_time(workers[0], batch, blocking_fraction, job_time, overhead or 0.0, redraw)
+        click.echo(json.dumps(result, indent=2) if as_json else _throughput_text(result, job_time))
+        return
+    if overhead is not None or redraw:
+        raise click.UsageError("--overhead and --redraw need --job-time, such as --job-time 10:30.")
+    if poll == 0:
+        raise click.BadParameter("must be longer than 0.", param_hint="--poll")
+    from bayesopt_hpc.campaign.store import Store
+    from bayesopt_hpc.errors import InputError
+    from bayesopt_hpc.sizing.survey import survey
+
+    try:
+        state = Store.locate(campaign).read()
+    except InputError as error:
+        raise InputError(f"{error}\nTo simulate without a campaign, give --workers and --job-time.") from None
+    result = survey(state, workers, batch, blocking_fraction, evaluations, poll)
+    click.echo(json.dumps(result, indent=2) if as_json else _survey_text(result))
+
+
+def _from_job_time(
+    workers: int, batch: tuple[int, ...], shares: tuple[float, ...], job_time: str, overhead: float, redraw: bool
+) -> dict[str, Any]:
+    from bayesopt_hpc.sizing.slots import Slots
+    from bayesopt_hpc.sizing.update_time import parse_job_time, throughput
+
+    slots = Slots(workers, batch[0] if batch else 1, shares[0] if shares else 0.0)
+    return asdict(slots) | asdict(throughput(slots, parse_job_time(job_time), overhead, redraw))
+
+
+def _throughput_text(result: dict[str, Any], job_time: str) -> str:
+    """Plain numbers may stand for any unit, so they are answered with one."""
+    seconds, has_units = result["update_time"], any(letter in job_time.lower() for letter in "smhdw")
+    error = result["standard_error"] / seconds
+    shown = format_duration(seconds) if has_units else f"{seconds:.4g}"
+    return (
+        f"Update time  {shown} (± {error:.1%} over {result['runs']} runs), for each batch of {result['batch']}\n"
+        f"Utilization  {result['utilization']:.0%} of {result['workers']} worker(s)"
+    )
+
+
+def _survey_text(result: dict[str, Any]) -> str:
+    measured = result["measured"]
+    queue, run, overhead, wall = (
+        format_duration(measured[key]) for key in ("queue_time", "run_time", "overhead", "wall_time")
+    )
+    lines = [
+        f"{result['name']}: {measured['evaluations']} evaluations took {wall}.",
+        f"On average a job queued for {queue} and ran for {run}; the driver added {overhead}.",
+    ]
+    if limit := measured["running_limit"]:
+        lines.append(f"The site ran at most {limit} at once, and the forecast assumes that limit.")
+    rows = [(" ", *_COLUMNS), *map(_row, result["forecasts"])]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)
+    title = f"Forecast for {result['evaluations']} evaluations (* the campaign's settings):"
+    return "\n".join([*lines, "", title, *table])
+
+
+def _row(forecast: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        "*" if forecast["current"] else " ",
+        *(f"{forecast[key]:g}" for key in ("workers", "batch", "blocking_fraction")),
+        format_duration(forecast["wall_time"]),
+        " - ".join(map(format_duration, forecast["wall_time_range"])),
+        format_duration(forecast["update_time"]),
+        f"{forecast['utilization']:.0%}",
+    )
