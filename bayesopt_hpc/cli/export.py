@@ -8,6 +8,8 @@ from typing import TextIO
 
 import click
 
+from bayesopt_hpc.cli.common import campaign_argument
+
 
 @contextmanager
 def table_stdout() -> Iterator[TextIO]:
@@ -19,7 +21,7 @@ def table_stdout() -> Iterator[TextIO]:
 
 
 @click.command()
-@click.argument("campaign", required=False, type=click.Path())
+@campaign_argument
 @click.option(
     "--format",
     "file_format",

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from bayesopt_hpc.cli.common import say
 from bayesopt_hpc.cli.export import table_stdout
 
 
@@ -34,4 +35,4 @@ def predict(paths: tuple[str, ...], level: float, below: float | None, output: s
         )
     if outside:
         where = f"{len(outside)} point(s) lie outside the bounds, the first on line {outside[0]}"
-        click.echo(f"Warning: {where}. The model only guesses there.", err=True)
+        say(f"Warning: {where}. The model only guesses there.")

@@ -52,6 +52,9 @@ def last_cell(log: Log, column: int | str, decimal: DecimalMark | None) -> Found
 
 def _at_position(column: int, row: Line, readings: list[Cells], above: Iterator[Line]) -> tuple[Cells, int]:
     index = column - 1 if column > 0 else column
+    if (column < 0 and not readings[0][-1]) or ("," in row.text and "." not in row.text):
+        nearby = list(islice(above, _ROWS_TO_A_HEADER))
+        readings, above = _as_wide_as_the_header(row, readings, nearby), iter(nearby)
     fitting = [cells for cells in readings if abs(column) <= len(cells)]
     if not fitting:
         raise Unreadable(f"the last row has no column {column}, only {max(map(len, readings))} ({row.cite()})")
@@ -70,6 +73,22 @@ def _at_position(column: int, row: Line, readings: list[Cells], above: Iterator[
     return fitting[0], index
 
 
+def _as_wide_as_the_header(row: Line, readings: list[Cells], above: list[Line]) -> list[Cells]:
+    """For a row that ends in a separator, or whose commas may be decimal marks."""
+    for line in next(_headings(above))[:1]:
+        header = _header_readings(_uncommented(line))[0]
+        named = _count_named(header)
+        if fitting := [cells[:named] for cells in readings if _fits(header, cells)]:
+            return fitting
+        if "," in line.text and "." not in row.text and named < len(readings[0]) <= 2 * named:
+            raise _misfit(line, header, row, readings[0])
+    return readings
+
+
+def _misfit(line: Line, header: Cells, row: Line, cells: Cells) -> Unreadable:
+    return Unreadable(f"the header has {len(header)} columns ({line.cite()}), the last row {len(cells)} ({row.cite()})")
+
+
 def _under_header(name: str, row: Line, readings: list[Cells], above: Iterator[Line]) -> tuple[Cells, int]:
     """The nearest header counts, since a file may hold several tables or a restarted one."""
     seen: list[str] = []
@@ -85,7 +104,7 @@ def _under_header(name: str, row: Line, readings: list[Cells], above: Iterator[L
                 if (index := _index_of(name, header, line)) is None:
                     continue
                 if cells is None:
-                    misfit = misfit or f"{len(header)} columns ({line.cite()})"
+                    misfit = misfit or _misfit(line, header, row, readings[0])
                 elif _COMMENT.match(line.text):
                     places.setdefault((index, len(cells)), (line, cells))
                     break
@@ -99,7 +118,7 @@ def _under_header(name: str, row: Line, readings: list[Cells], above: Iterator[L
         if of_this_table:
             break
     if misfit:
-        raise Unreadable(f"the header has {misfit}, but the last row has {len(readings[0])} ({row.cite()})")
+        raise misfit
     hint = one_line(suggest(name, seen)) if seen else "Give the column's number instead."
     raise Unreadable(f"the last table in {row.file} has no header with a column {quote(name)}. {hint}")
 
@@ -123,8 +142,12 @@ def _headings(lines: Iterable[Line]) -> Iterator[list[Line]]:
 
 def _fits(header: Cells, cells: Cells) -> bool:
     """Equal in length, but for a separator that ends only one of them."""
-    named = len(header) - next(index for index, name in enumerate([*reversed(header), "."]) if name)
+    named = _count_named(header)
     return len(cells) >= named and not any(cells[named:])
+
+
+def _count_named(header: Cells) -> int:
+    return max((index + 1 for index, name in enumerate(header) if name), default=0)
 
 
 def _index_of(name: str, header: Cells, line: Line) -> int | None:
@@ -167,9 +190,9 @@ def _readings(text: str, decimal: DecimalMark | None) -> list[Cells]:
 
 def _header_readings(text: str) -> list[Cells]:
     """Names may hold spaces, and be followed by a unit."""
-    if readings := [_split(text.strip().strip("|") if mark == "|" else text, mark) for mark in ";\t|," if mark in text]:
-        if "\t" not in text and not re.search(r"\([^()]*,[^()]*\)", text):
-            return readings
+    readings = [_split(text.strip().strip("|") if mark == "|" else text, mark) for mark in ";\t|," if mark in text]
+    if readings and "\t" not in text and not re.search(r"\([^()]*,[^()]*\)", text):
+        return readings
     with_units = re.findall(r"\S+(?: +(?:\([^()]*\)|\[[^\[\]]*\]))?", text)
     return [*readings, re.split(r"\s{2,}", text.strip()), with_units, _words(text)]
 

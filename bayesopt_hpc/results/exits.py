@@ -30,7 +30,8 @@ _MEANINGS = {
     152: "SIGXCPU, out of CPU time",
     153: "SIGXFSZ, a file grew too large",
 }
-_LINES_CONSIDERED = 60
+_LINES_CONSIDERED = 200
+_WORDED_LINES = 10  # further up, trouble is more likely one that the job survived
 # Stack frames, and what launchers and solvers add after the message that matters.
 _NOISE = re.compile(
     r"""\s*(?:\#[0-9]+\s|at\s\S+[(:]|in\sfile\s|From\s(?:function\s)?\S+.*\(|File\s"|\[\S+\]\s\[\s*[0-9]+\]|\+\s
@@ -57,7 +58,7 @@ def _telling_line(files: JobFiles, name: str) -> str | None:
         return None
     last = [line.text.strip() for line in islice(log.lines(tail_only=True), _LINES_CONSIDERED)]
     worded = [text for text in last if re.search(r"[^\W_]", text) and not _NOISE.match(text)]
-    for index, text in enumerate(worded):
+    for index, text in enumerate(worded[:_WORDED_LINES]):
         if _TROUBLE.search(text) and not _HEALTHY.search(text):
             # A heading such as `FATAL ERROR:` has its message on the next line.
             return f"{text} {worded[index - 1]}" if index and text.endswith(":") else text

@@ -15,6 +15,7 @@ MAX_JSON_BYTES = 16 * 2**20
 _SCALAR = re.compile(r'"(?:[^"\\\n]++|\\.)*+"(?P<is_key>\s*:)?|[^\s,:\[\]{}"]+')
 _OBJECT_START = re.compile(r"^\{", re.MULTILINE)
 _MORE_OF_THE_DOCUMENT = re.compile(r'[ \t]*\S|\s*[,\]}]|\s*"[^"\n]*"\s*:')
+_ANOTHER_OBJECT = re.compile(r'^\{|\{\s*"', re.MULTILINE)
 _INDEX = re.compile(r"\[(-?[0-9]{1,18})\]|(-?[0-9]{1,18})(?![^.\[])")
 
 
@@ -51,7 +52,7 @@ class Document:
 
     def _parse(self) -> Any:
         text = _SCALAR.sub(lambda scalar: scalar[0] if scalar["is_key"] else f"{scalar.start()}", self._text)
-        starts = [0] if self._whole and text.lstrip().startswith(("{", "[")) else []
+        starts = [first.end()] if self._whole and (first := re.match(r"\s*(?=[{\[])", text)) else []
         starts += [match.start() for match in _OBJECT_START.finditer(text)][-1:]
         if not starts:
             limit = "" if self._whole else f", and is larger than the limit of {MAX_JSON_BYTES >> 20} MiB for JSON"
@@ -60,18 +61,19 @@ class Document:
         fault = 0
         for start in starts:
             try:
-                root, end = decoder.raw_decode(text, re.compile(r"\s*").match(text, start).end())  # type: ignore[union-attr]
+                root, end = decoder.raw_decode(text, start)
             except json.JSONDecodeError as error:
                 fault = max(fault, error.pos)
+                if error.pos > starts[-1]:  # the last object is a part of this broken one
+                    break
                 continue
             except RecursionError:
                 raise Unreadable(f"{self._name} is nested too deeply to read") from None
             # Lines of a log may follow the last object, but not the remains of a broken document.
-            if not text[end:].strip() or (
-                isinstance(root, _Members) and end > starts[-1] and not _MORE_OF_THE_DOCUMENT.match(text, end)
-            ):
+            more = _MORE_OF_THE_DOCUMENT.match(text, end) or _ANOTHER_OBJECT.search(text, end)
+            if not text[end:].strip() or (isinstance(root, _Members) and not more):
                 return root
-            fault = max(fault, end)
+            fault = max(fault, more.end() - 1 if more else end)
         raise Unreadable(self._describe_fault(text, fault))
 
     def _describe_fault(self, parsed: str, position: int) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from bayesopt_hpc.errors import Unavailable
@@ -83,26 +84,27 @@ class Log:
     def search(self, holding: str) -> Iterator[Line]:
         """As `lines`, but a huge file is only fetched if it may hold the text. The tail's lines come twice."""
         yield from self.lines(holding, tail_only=True)
-        if self.size > TAIL_BYTES and self._holds(holding) is not False:
+        if self.size > TAIL_BYTES and self._may_hold(holding):
             yield from self.lines(holding)
 
-    def find(self, phrase: str) -> Line | bool:
-        """The last line with this phrase or, if that is far from the end, just whether there is one."""
-        if (line := next(self.lines(phrase, tail_only=True), None)) or self.size <= TAIL_BYTES:
-            return line or False
-        held = self._holds(phrase)
-        return next(self.lines(phrase), False) if held is None else held
+    def find(self, phrase: str) -> Line | None:
+        """Some line with this phrase. Both ends of a huge file are tried before its middle is fetched."""
+        found = next(self.lines(phrase, tail_only=True), None)
+        if found or self.size <= TAIL_BYTES or not self._may_hold(phrase):
+            return found
+        head = Log(self._files, self.name, TAIL_BYTES)
+        return next(chain(head.lines(phrase), self.lines(phrase)), None)
 
-    def _holds(self, phrase: str) -> bool | None:
-        """The answer of a search where the file lies; None if its bytes alone cannot tell."""
-        if self._wide or not phrase:
-            return None
+    def _may_hold(self, phrase: str) -> bool:
+        """False only if a search where the file lies rules the phrase out."""
+        # grep keeps a whole line in memory, which a login node may not allow.
+        if self._wide or not phrase or b"\n" not in self._read(self.size - TAIL_BYTES, self.size):
+            return True
         if self._holds_bytes(phrase):
             return True
-        if not self._files.holds(self.name, _ESCAPE.encode()):
-            return False
         # Colour codes may stand between the words.
-        return None if all(map(self._holds_bytes, re.findall(r"[^\W\d]+", phrase))) else False
+        is_coloured = self._files.holds(self.name, _ESCAPE.encode())
+        return is_coloured and all(map(self._holds_bytes, re.findall(r"[^\W\d]+", phrase)))
 
     def _holds_bytes(self, phrase: str) -> bool:
         spellings = {phrase.encode(errors="replace")}

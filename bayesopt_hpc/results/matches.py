@@ -109,7 +109,7 @@ def _widened(before: str, after: str) -> re.Pattern[str] | None:
     """The regex with any number in place of its group: for a minus sign, an exponent or NaN that it overlooks."""
     number = rf"(?<![\w.]){SIGN}?{NOT_FINITE}(?!\w)"
     if has_label(before) or has_label(after):
-        number += rf"|\*{{2,}}|(?<![\w.])(?>{_NUMERAL.pattern})"
+        number += rf"|\*{{2,}}|(?<![\w.])(?:(?>{_NUMERAL.pattern})|(?>{_WITH_COMMAS.pattern}))"
     try:
         return re.compile(rf"{before}\s*(?P<_number>{number}){after}")
     except re.error:  # it refers back to the group that was replaced

@@ -3,7 +3,7 @@
 from bayesopt_hpc.config.readout import Outcomes, Rule
 from bayesopt_hpc.problem.outcomes import EvaluateAgain, EvaluationFailed, ValueNotReady
 from bayesopt_hpc.results.files import JobFiles
-from bayesopt_hpc.results.logs import Line, Log, open_log
+from bayesopt_hpc.results.logs import Log, open_log
 from bayesopt_hpc.text.patterns import Pattern
 from bayesopt_hpc.text.quoting import quote
 
@@ -49,8 +49,7 @@ def _text_evidence(rule: Rule, log: Log) -> list[str] | None:
     if rule.contains:
         if not (found := log.find(rule.contains)):
             return None
-        where = f" ({found.cite(found.text.find(rule.contains))})" if isinstance(found, Line) else ""
-        evidence.append(f"{log.name} contains {quote(rule.contains)}{where}")
+        evidence.append(f"contains {quote(rule.contains)} ({found.cite(found.text.find(rule.contains))})")
     if rule.lacks:
         if log.find(rule.lacks):
             return None
@@ -58,7 +57,7 @@ def _text_evidence(rule: Rule, log: Log) -> list[str] | None:
     if rule.regex:
         if not (cited := _first_match(Pattern(rule.regex), log)):
             return None
-        evidence.append(f"{log.name} matches {quote(rule.regex)} ({cited})")
+        evidence.append(f"matches {quote(rule.regex)} ({cited})")
     return evidence
 
 

@@ -14,7 +14,7 @@ GROUP_SPACE = "['\u2019\u00a0\u2009\u202f]"
 # C and Fortran on every platform, Python, Java and JavaScript.
 NOT_FINITE = r"(?i:[qs]?nan[qs]?(?:\([\w:]*\))?|inf(?:inity)?|∞|1[.,]\#(?:inf|ind|[qs]nan|io|j)[0-9]*)"
 
-_MAX_LENGTH = 1100  # a double written out in full
+_MAX_LENGTH = 1400  # a double written out in full
 _MINUS = re.compile(SIGN.replace("-+", ""))
 _NOT_FINITE = re.compile(rf"{SIGN}?{NOT_FINITE}|\*+")
 # Fortran drops the letter from an exponent of three digits: 0.1234-105.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bayesopt_hpc.problem.parameters import Fixed, Integer, Parameter, Point, Stepped, Value
@@ -20,7 +20,7 @@ from bayesopt_hpc.text.quoting import quote
 from bayesopt_hpc.text.sheets import Sheet, fold, read_sheet
 
 _FAILED = "failed"
-_ROW_LABELS = ("id", "index", "run", "case", "no", "row", "trial")
+_ROW_LABEL = re.compile(r"(?:id|index|run|case|no|nr|row|trial|unnamed: 0|#|)\.?", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{3,}$)")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
@@ -41,6 +41,9 @@ def read_rows(path: Path, parameters: Sequence[Parameter], outputs: Collection[s
 
 class _Table:
     def __init__(self, sheet: Sheet, parameters: Sequence[Parameter], outputs: Collection[str] | None) -> None:
+        self._is_export = all(name in sheet.header or OWN_PREFIX + name in sheet.header for name in BOOKKEEPING)
+        if self._is_export:
+            sheet = _with_own_columns_marked(sheet, parameters)
         self._sheet, self._parameters = sheet, parameters
         self._names = [*(parameter.name for parameter in parameters), *(outputs or ())]
         self._columns = {parameter.name: sheet.column(parameter.name, self._names) for parameter in parameters}
@@ -48,8 +51,9 @@ class _Table:
         self._check_parameter_columns()
         self._width = max(index for index, name in enumerate(sheet.header) if name) + 1
         self._records = [(line, self._padded(line, cells)) for line, cells in sheet.rows if not self._is_comment(cells)]
-        self._state = self._own_column("state")
-        self._is_export = all(self._own_column(name) is not None for name in BOOKKEEPING)
+        self._state = sheet.column(OWN_PREFIX + "state")
+        if self._state is None and "state" not in map(fold, self._names):
+            self._state = sheet.column("state")
         self._outputs = self._other_numbers() if outputs is None else self._named_outputs(outputs)
         # A parser need not return the same outputs for every trial.
         self._may_be_partial = outputs is None and self._is_export
@@ -83,11 +87,8 @@ class _Table:
         leading = next((parameter for parameter in self._parameters if self._columns[parameter.name] == 0), None)
         if leading is not None:
             return fold(first) not in map(fold, self._spellings[leading.name])
-        return first == "#" or first.startswith("# ") or len(cells) < self._width or self._state_is_commented(cells)
-
-    def _state_is_commented(self, cells: list[str]) -> bool:
-        """In an export `#12` is a trial that was commented out; elsewhere it may be a row's label."""
-        return self._sheet.header[0] == "trial"
+        # In an export `#12` is a trial that was commented out; elsewhere it may be a row's label.
+        return first == "#" or first.startswith("# ") or len(cells) < self._width or self._is_export
 
     def _padded(self, line: int, cells: list[str]) -> list[str]:
         if any(cell.strip() for cell in cells[self._width :]):
@@ -97,22 +98,22 @@ class _Table:
             raise self._sheet.fault(line, f"the row has {len(cells)} cells, but the header names {self._width}. {fix}")
         return cells + [""] * (self._width - len(cells))
 
-    def _own_column(self, name: str) -> int | None:
-        index = self._sheet.column(OWN_PREFIX + name)
-        if index is None and fold(name) not in map(fold, self._names):
-            return self._sheet.column(name)
-        return index
-
     def _other_numbers(self) -> dict[str, int]:
-        own = {self._own_column(name) for name in (BOOKKEEPING if self._is_export else ("trial",))}
         found = {}
-        for index, title in enumerate(self._sheet.header[: self._width]):
-            name = title.removeprefix(OUTPUT_PREFIX)
-            if index in own or index in self._columns.values() or not name.isidentifier():
-                continue
-            if self._holds_numbers(index) and self._sheet.column(title) == index:
+        for title in self._spare_numbers():
+            name, index = title.removeprefix(OUTPUT_PREFIX), self._sheet.column(title)
+            if index is not None and name.isidentifier():
                 found[name] = index
         return found
+
+    def _spare_numbers(self) -> list[str]:
+        """The titles of the columns of numbers that are neither parameters nor labels of the rows."""
+        return [
+            title
+            for index, title in enumerate(self._sheet.header[: self._width])
+            if index not in self._columns.values() and not title.startswith(OWN_PREFIX)
+            if (self._is_export or not _ROW_LABEL.fullmatch(title)) and self._holds_numbers(index)
+        ]
 
     def _holds_numbers(self, index: int) -> bool:
         """Mostly numbers, so that one mistyped cell is an error and does not drop its column."""
@@ -125,14 +126,7 @@ class _Table:
         if len(set(found.values())) == len(names):
             return found
         lacking = next((name for name in names if name not in found), next(iter(names)))
-        used = {*self._columns.values(), *found.values()}
-        used |= {self._own_column(name) for name in BOOKKEEPING if self._is_export}
-        spare = [
-            title
-            for index, title in enumerate(self._sheet.header[: self._width])
-            if index not in used and title and fold(title).strip("#.") not in ("", *_ROW_LABELS)
-            if self._holds_numbers(index)
-        ]
+        spare = [title for title in self._spare_numbers() if self._sheet.column(title) not in found.values()]
         if not spare and not any(cells[index].strip() for index in found.values() for _, cells in self._records):
             return {}
         # Results under another name must not pass for a list of points to run.
@@ -206,6 +200,13 @@ class _Table:
             digits = cell.strip()
             raise Ambiguous(f"{quote(cell)} is ambiguous: it could be {digits}0 or {digits.replace('.', '')}")
         return parse_cell(cell, self._decimal)
+
+
+def _with_own_columns_marked(sheet: Sheet, parameters: Sequence[Parameter]) -> Sheet:
+    """An export's bookkeeping must not pass for an output of the same name."""
+    taken = {parameter.name for parameter in parameters}
+    own = {name for name in BOOKKEEPING if OWN_PREFIX + name not in sheet.header and name not in taken}
+    return replace(sheet, header=[OWN_PREFIX + title if title in own else title for title in sheet.header])
 
 
 def _typed(parameter: Parameter, number: float) -> Value:
