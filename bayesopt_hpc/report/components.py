@@ -16,6 +16,7 @@ from bayesopt_hpc.report.words import label, listed
 
 _BEST_SHARE = 0.15  # as Picheny and Durrande (2018) take for the same purpose
 _MIN_DESIGNS = 6
+_APART = 0.02  # a distance in which each parameter's range counts as 1
 _MAX_BARS = 12
 _NOTABLE = 0.3  # of the largest weight in a direction
 
@@ -24,11 +25,10 @@ def draw_components(subject: Subject) -> Drawing:
     scales = [scale for scale in subject.parameters if not isinstance(scale.parameter, Choice)]
     if len(scales) < 2:
         raise CannotDraw("This needs at least two numeric parameters.")
-    chosen = _best_designs(subject)
-    rows = np.array([[scale.fraction(subject.points[index][scale.name]) for scale in scales] for index in chosen])
-    centred = np.nan_to_num(rows - np.nanmean(rows, axis=0))
-    if not np.ptp(centred, axis=0).any():
-        raise CannotDraw("The best designs agree in every numeric parameter.")
+    subject.require_results(2 * _MIN_DESIGNS)
+    rows = np.array([[scale.fraction(point[scale.name]) for scale in scales] for point in subject.points])
+    chosen = _best_designs(subject, rows)
+    centred = rows[chosen] - rows[chosen].mean(axis=0)
     _, lengths, directions = np.linalg.svd(centred, full_matrices=False)
     shares = lengths**2 / (lengths**2).sum()
     # A direction's sign is arbitrary: let its leading parameter rise.
@@ -40,7 +40,7 @@ def draw_components(subject: Subject) -> Drawing:
     cloud, *bars = figure.subplots(1, 3, width_ratios=[2.1, 1, 1])
     values = subject.values[chosen, 0]
     dots(cloud, scores[::-1, 0], scores[::-1, 1], c=rank_colours(values)[::-1], linewidths=0, s=36)
-    cloud.set(title=f"The best {len(chosen):,} designs", xlabel="direction 1", ylabel="direction 2")
+    cloud.set(title=f"The best {len(chosen):,} distinct designs", xlabel="direction 1", ylabel="direction 2")
     cloud.set_aspect("equal", adjustable="datalim")
     cloud.locator_params(nbins=5)
     add_rank_bar(figure, [cloud], subject.objectives[0], values)
@@ -49,19 +49,22 @@ def draw_components(subject: Subject) -> Drawing:
         "These are the principal components of the best designs: the two directions in which they differ most, with "
         "each parameter's range counted as 1. Bars on the same side rise together; bars on opposite sides are traded."
     )
-    return Drawing([figure], [_finding(names, directions[0], shares[0], float(np.ptp(scores[:, 0])))], legend)
+    return Drawing([figure], [_finding(names, directions[0], shares[0])], legend)
 
 
-def _best_designs(subject: Subject) -> Indices:
-    subject.require_results(2 * _MIN_DESIGNS)
+def _best_designs(subject: Subject, rows: Array) -> Indices:
+    """Near copies are passed over: a campaign that has converged would otherwise show one design many times."""
     ranking = subject.ranking()
-    if subject.has_front:
-        chosen, kind = ranking.compress(subject.on_front[ranking]), "on the Pareto front"
-    else:
-        chosen, kind = ranking[: max(_MIN_DESIGNS, math.ceil(_BEST_SHARE * len(ranking)))], "that meet the constraints"
-    if len(chosen) < _MIN_DESIGNS:
-        raise CannotDraw(f"This needs {_MIN_DESIGNS} designs {kind}, and the campaign has {len(chosen)}.")
-    return chosen
+    wanted = max(_MIN_DESIGNS, math.ceil(_BEST_SHARE * len(ranking)))
+    distinct: list[int] = []
+    for index in ranking.compress(subject.on_front[ranking]) if subject.has_front else ranking:
+        if np.isfinite(rows[index]).all() and (np.linalg.norm(rows[distinct] - rows[index], axis=1) > _APART).all():
+            distinct.append(index)
+    if len(distinct) < _MIN_DESIGNS:
+        kind = "on the Pareto front" if subject.has_front else "that meet all constraints"
+        raise CannotDraw(f"This needs {_MIN_DESIGNS} distinct designs {kind}, and the campaign has {len(distinct)}.")
+    count = len(distinct) if subject.has_front else min(wanted, max(_MIN_DESIGNS, len(distinct) // 3))
+    return np.array(distinct[:count])
 
 
 def _draw_weights(bars: Sequence[Axes], names: Sequence[str], directions: Array, shares: Array) -> None:
@@ -76,9 +79,7 @@ def _draw_weights(bars: Sequence[Axes], names: Sequence[str], directions: Array,
         axes.spines["left"].set_visible(False)
 
 
-def _finding(names: Sequence[str], direction: Array, share: float, extent: float) -> Finding:
-    if extent < 0.02:
-        return Finding("The best designs are practically the same: they lie within 2% of the parameters' ranges.")
+def _finding(names: Sequence[str], direction: Array, share: float) -> Finding:
     if share < 0.35:
         return Finding(f"The best designs differ in many ways: no direction holds over {share:.0%} of their spread.")
     leading = [row for row in np.argsort(-np.abs(direction))[:4] if abs(direction[row]) >= _NOTABLE * direction.max()]

@@ -86,4 +86,9 @@ def _finding(subject: Subject, index: int, counts: dict[int, float]) -> Finding:
         return Finding(f"No trial has yet improved on the imported best {name}, {final}.")
     if records[0] == records[-1]:
         return Finding(f"The best {name} is still the first, {final}, after evaluation {len(counts):,}.")
-    return Finding(f"The best {name} went from {first} to {final}, found at evaluation {reached:,} of {len(counts):,}.")
+    heights = np.log(records) if subject.objectives[index].log else records
+    settled = int(when[np.argmax(np.abs(heights - heights[-1]) <= 0.02 * abs(heights[0] - heights[-1]))])
+    text = f"The best {name} went from {first} to {final}, found at evaluation {reached:,} of {len(counts):,}."
+    return Finding(
+        text + (f" Nearly all of that gain had come by evaluation {settled:,}." if settled < reached else "")
+    )

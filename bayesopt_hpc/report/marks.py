@@ -43,8 +43,11 @@ def add_rank_bar(figure: Figure, beside: Sequence[Axes], scale: ValueScale, best
     shrink = min(1.0, 3.2 / figure.get_figheight())
     bar = figure.colorbar(ScalarMappable(cmap=GOOD_TO_BAD), ax=list(beside), shrink=shrink, aspect=24, pad=0.02)
     ranks = np.unique(np.linspace(0, len(best_first) - 1, 5).round().astype(int))
-    digits = digits_for(best_first, least=3)
-    bar.set_ticks(list(ranks / ranks[-1]), labels=[written(float(value), digits) for value in best_first[ranks]])
+    marked = [float(value) for value in best_first[ranks]]
+    least = digits_for(best_first, least=3)
+    distinct = (d for d in range(least, least + 3) if len({written(value, d) for value in marked}) == len(set(marked)))
+    digits = next(distinct, least + 3)
+    bar.set_ticks(list(ranks / ranks[-1]), labels=[written(value, digits) for value in marked])
     bar.set_label(label(scale.name))
     bar.ax.spines[:].set_visible(False)
     if scale.sign < 0:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from bayesopt_hpc.optimize.arrays import Array, Mask
@@ -18,7 +18,8 @@ from bayesopt_hpc.report.words import digits_for, label, written
 Side = Literal["x", "y"]
 
 _MAX_CHOICE_LABELS = 8
-_LOG_RATIO = 50  # positive values that span more than this go on a log scale
+_CHARACTERS_ACROSS = 115  # of tick labels, in the width of a figure
+_LOG_RATIO = 6  # the least span of values on a log scale
 _OUTLIER_LEAP = 20  # a value this many times further from the best than the one before it is off the scale
 _MARGIN = 0.06
 
@@ -39,17 +40,25 @@ def _prepare(axes: Axes, side: Side, name: str, ends: tuple[float, float], *, lo
     low, high = np.log10(ends) if log else ends
     margin = _MARGIN * (high - low) or 0.1 * abs(low) or 1.0
     limits = np.array([low - margin, high + margin])
+    limits = 10**limits if log else limits
     axes.set(**{f"{side}scale": "log" if log else "linear", f"{side}label": label(name)})
-    axes.set(**{f"{side}lim": 10**limits if log else limits})
-    if log and high - low >= 1:
-        axis.set_major_locator(LogLocator(subs=(1,) if high - low >= 2 else (1, 3), numticks=7))
-    else:
-        grid = axes.get_gridspec()
-        room = 40 // (grid.ncols if grid else 1) // digits_for(ends, least=2) if side == "x" else 6
-        axis.set_major_locator(MaxNLocator(min(8, max(2, room)), integer=whole, steps=[1, 2, 2.5, 5, 10]))
+    axes.set(**{f"{side}lim": limits})
+    most_ticks = 7
+    if side == "x" and (grid := axes.get_gridspec()):
+        label_length = max(len(written(float(end), digits_for(ends, least=2))) for end in ends)
+        most_ticks = min(9, max(3, _CHARACTERS_ACROSS // grid.ncols // (label_length + 2)))
+    axis.set_major_locator(_locator(limits, most_ticks, log=log, whole=whole))
     axis.set_major_formatter(_PlainNumbers())
     axis.set_minor_locator(NullLocator())
     return axis
+
+
+def _locator(limits: Array, most_ticks: int, *, log: bool, whole: bool) -> Locator:
+    if not log or limits[1] < 5 * limits[0]:
+        return MaxNLocator(most_ticks, integer=whole, steps=[1, 2, 2.5, 5, 10])
+    decades = math.log10(limits[1] / limits[0])
+    per_decade = next((subs for subs in ((1, 2, 3, 5), (1, 2, 5), (1, 3)) if len(subs) * decades <= most_ticks), (1,))
+    return LogLocator(subs=per_decade, numticks=most_ticks + 2)
 
 
 class ParameterScale:
@@ -98,8 +107,9 @@ class ValueScale:
         self.name, self.sign = name, sign
         spanned = np.append(sign * _without_outliers(sign * np.asarray(values, dtype=float)), keep)
         self.ends = (float(spanned.min()), float(spanned.max())) if spanned.size else (0.0, 1.0)
-        # A log scale magnifies the low end, which helps only where that is the good one.
-        self.log = sign > 0 and self.ends[0] > 0 and self.ends[1] > _LOG_RATIO * self.ends[0]
+        # A log scale magnifies the low end, which helps where that is the good one and most values crowd there.
+        low, high = self.ends
+        self.log = bool(sign > 0 and 0 < _LOG_RATIO * low < high and np.median(spanned) < low + 0.3 * (high - low))
 
     def off_scale(self, values: Array) -> Mask:
         return (values < self.ends[0]) | (values > self.ends[1])

@@ -6,19 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesopt_hpc.optimize.arrays import Array, Mask
+from bayesopt_hpc.optimize.arrays import Array, Mask, squared_distances
 from bayesopt_hpc.optimize.space import Space
 from bayesopt_hpc.problem.parameters import Choice, Point
 from bayesopt_hpc.report.importance import importance
 from bayesopt_hpc.report.scales import ParameterScale, ValueScale
 from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
 from bayesopt_hpc.report.style import BEST, BLUE, PALE_BLUE, RED, add_legend, dots, panels
-from bayesopt_hpc.report.subject import Subject
+from bayesopt_hpc.report.subject import MIN_RESULTS_FOR_MODEL, Subject
 
 _STEPS = 80
 _MAX_PANELS = 24
 _FEW_LEVELS = 12
 _LEVEL = 0.95
+_NEARBY = 0.15  # a distance in which each parameter's range counts as 1
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,21 @@ class _Slice:
     low: Array
     high: Array
     allowed: Mask
+    explored: Mask
     at_best: int
 
 
 def draw_slices(subject: Subject) -> Drawing:
-    subject.require_results()
+    subject.require_results(MIN_RESULTS_FOR_MODEL)
     if subject.best is None:
         raise CannotDraw("No result meets all constraints yet, so there is no best design to start from.")
+    if not np.isfinite(subject.space.encode([subject.best.params])).all():
+        raise CannotDraw("The best design has a value that the parameters no longer allow.")
     figures = [_draw_objective(subject, objective, subject.best.params) for objective in subject.objectives]
     legend = (
         "Each panel moves one parameter and keeps the others at the best design. A steep curve means that the "
-        "parameter must be held precisely. A wide band means that the model is unsure, as few designs were run there."
+        "parameter must be held precisely. A wide band means that the model is unsure. Where a curve is dashed, no "
+        "design was run nearby, and the truth may well lie outside the band."
     )
     if subject.failed_points:
         legend += " The curves also run through places where jobs failed."
@@ -74,7 +79,7 @@ def _shared_scale(objective: ValueScale, slices: list[_Slice]) -> ValueScale:
     means = np.concatenate([cut.mean for cut in slices])
     means = means.clip(min=reach[0]) if objective.log else means
     scale = ValueScale(objective.name, objective.sign, means, keep=[bands.min(), bands.max()])
-    scale.log &= objective.log
+    scale.log = objective.log
     return scale
 
 
@@ -86,7 +91,10 @@ def _slice(subject: Subject, objective: ValueScale, scale: ParameterScale, best:
     output = subject.output_for(objective)
     mean, _ = subject.model.predict(points, output)
     low, high = subject.model.interval(points, _LEVEL, output)
-    return _Slice(scale, scale.places(points), mean, low, high, _allowed(subject, points), points.index(best))
+    distances = squared_distances(subject.space.encode(points), subject.space.encode(subject.points))
+    explored = np.asarray((distances <= _NEARBY**2).any(axis=1))
+    allowed = _allowed(subject, points)
+    return _Slice(scale, scale.places(points), mean, low, high, allowed, explored, points.index(best))
 
 
 def _allowed(subject: Subject, points: list[Point]) -> Mask:
@@ -106,7 +114,9 @@ def _draw_slice(axes: Axes, cut: _Slice) -> None:
         dots(axes, cut.x, mean, color=BLUE, zorder=3, label="prediction")
     else:
         axes.fill_between(cut.x, low, high, color=PALE_BLUE, alpha=0.4, linewidth=0, label="95% interval")
-        axes.plot(cut.x, mean, color=BLUE, linewidth=1.8, label="prediction")
+        axes.plot(cut.x, np.where(cut.explored, cut.mean, np.nan), color=BLUE, linewidth=2, label="prediction")
+        if not cut.explored.all():
+            axes.plot(cut.x, cut.mean, color=BLUE, linewidth=1.1, linestyle=(0, (3, 2)), label="far from any result")
     dots(axes, [cut.x[cut.at_best]], [mean[cut.at_best]], **(BEST | {"s": 140}))
     if not cut.allowed.all():
         left, right = axes.get_xlim()

@@ -28,7 +28,7 @@ def draw_trust(subject: Subject) -> Drawing:
     legend = (
         "bohpc chooses designs with a statistical model of your simulation, and the next two sections are drawn from "
         "it. Here each result was hidden in turn and predicted from the others. A perfect model puts every dot on the "
-        "diagonal, and about 95% of its intervals hold the result. It knows less far from the designs that were run."
+        "diagonal, and about 95% of its intervals hold the result. This says little about places far from any design."
     )
     return Drawing([figure], findings, legend)
 
@@ -48,7 +48,7 @@ def verdict(name: str, observed: Array, mean: Array, low: Array, high: Array) ->
         return Finding(f"Use the model of {name} for broad trends only: it ranks designs roughly {figures}.", "fair")
     if coverage < _FAIR_COVERAGE:
         return Finding(f"Trust the trends of the model of {name}, but it is too sure of itself {figures}.", "fair")
-    return Finding(f"You can trust the model of {name}: it predicts results that it has not seen {figures}.", "good")
+    return Finding(f"You can trust the model of {name} near the designs that were run {figures}.", "good")
 
 
 def _draw_check(by_value: Axes, by_rank: Axes, scale: ValueScale, check: tuple[Array, Array, Array, Array]) -> None:

@@ -13,7 +13,7 @@ def written(value: Value, digits: int = 5) -> str:
         return str(value)
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     if exponent and 0 < int(exponent) < 7:
-        return f"{float(mantissa) * 10 ** int(exponent):.0f}"
+        return f"{value:.0f}"
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 

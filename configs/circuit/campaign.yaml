@@ -21,7 +21,7 @@ outputs:
 
 outcomes:
   failed_if:
-    - {file: stderr, contains: "failed!"}      # ngspice exits with 0 after a measurement has failed
+    - {file: stderr, contains: "Error: measure"}    # no bandwidth to measure, yet ngspice exits with 0
 
 minimize: power                 # mW
 constraints:
@@ -31,4 +31,4 @@ constraints:
   - upper >= 4 * lower          # on parameters alone, so no job ever violates it
 
 budget:
-  evaluations: 80
+  evaluations: 60

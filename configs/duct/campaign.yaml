@@ -2,10 +2,10 @@
 name: duct
 
 parameters:                     # in metres; case/system/blockMeshDict has a sketch
-  radius: [0.2, 1.4]            # of the bend's centre line
+  radius: [0.25, 2]             # of the bend's centre line
   entry: [0.08, 0.3]            # the width where the bend starts,
-  middle: [0.08, 0.36]          # halfway through it,
-  exit: [0.08, 0.36]            # where it ends,
+  middle: [0.08, 0.45]          # halfway through it,
+  exit: [0.08, 0.45]            # where it ends,
   tail: [0.08, 0.45]            # and before the nozzle that leads to the outlet
 
 job:

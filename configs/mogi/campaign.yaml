@@ -21,4 +21,4 @@ outputs:
 minimize: misfit
 
 budget:
-  evaluations: 150
+  evaluations: 120
