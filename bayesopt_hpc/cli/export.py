@@ -1,7 +1,6 @@
 """`bohpc export`."""
 
 import io
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
@@ -16,8 +15,7 @@ def table_stdout() -> Iterator[TextIO]:
     """Standard output in UTF-8 and with its line ends untouched, whatever the locale and the system."""
     stream = io.StringIO(newline="")
     yield stream
-    sys.stdout.buffer.write(stream.getvalue().encode(errors="backslashreplace"))
-    sys.stdout.buffer.flush()
+    click.echo(stream.getvalue().encode(errors="backslashreplace"), nl=False)
 
 
 @click.command()

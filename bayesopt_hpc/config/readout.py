@@ -4,7 +4,16 @@ import re
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    GetJsonSchemaHandler,
+    GetPydanticSchema,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from bayesopt_hpc.config.base import Duration, Section, Text, Whole, as_list, as_written
 from bayesopt_hpc.errors import InputError
@@ -145,7 +154,12 @@ class Rule(Section):
         return self
 
 
-Rules = Annotated[tuple[Rule, ...], BeforeValidator(as_list, json_schema_input_type=Rule | list[Rule])]
+def _list_or_item(schema: Any, describe: GetJsonSchemaHandler) -> dict[str, Any]:
+    listed = describe(schema)
+    return {"anyOf": [listed, listed["items"]]}
+
+
+Rules = Annotated[tuple[Rule, ...], BeforeValidator(as_list), GetPydanticSchema(None, _list_or_item)]
 
 
 class Outcomes(Section):

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 
 from bayesopt_hpc.errors import suggest
 from bayesopt_hpc.results.files import Unreadable
@@ -23,7 +23,8 @@ _BRACKETS = re.compile(r"(?<![^\s(\[])[(\[]+(?=\s*[-+.0-9nNiI*])|(?<!\(ind)[)\]]
 _TOUCHING = re.compile(r"(?<=[0-9])(?=-[0-9]*\.[0-9]|\*\*)|(?<=\*\*)(?=-?[0-9]*\.[0-9])")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _UNIT = re.compile(r"\s+(?:\([^()]*\)|\[[^\[\]]*\])$|\[[^\[\]]*\]$")
-_ROWS_TO_A_HEADER = 10_000
+_GROUPED_BY_SPACES = re.compile(r"-?[0-9]{1,3}(?: [0-9]{3})+,[0-9]+")
+_NEARBY_CHARACTERS = 2**19
 
 
 def last_cell(log: Log, column: int | str, decimal: DecimalMark | None) -> Found:
@@ -47,13 +48,15 @@ def last_cell(log: Log, column: int | str, decimal: DecimalMark | None) -> Found
     if not cells[index]:
         raise Unreadable(f"column {column} is empty in the last row ({row.cite()})")
     proven = decimal_mark(chain(cells, *(other for other in neighbours if len(other) == len(cells))))
-    return Found(cells[index], row.cite(row.text.find(cells[index])), proven, is_cell=True)
+    # Decimal points beside 1,234 prove nothing: solvers do not group thousands, but may mix locales.
+    mark = proven if proven == "comma" else None
+    return Found(cells[index], row.cite(row.text.find(cells[index])), mark, is_cell=True)
 
 
 def _at_position(column: int, row: Line, readings: list[Cells], above: Iterator[Line]) -> tuple[Cells, int]:
     index = column - 1 if column > 0 else column
     if (column < 0 and not readings[0][-1]) or ("," in row.text and "." not in row.text):
-        nearby = list(islice(above, _ROWS_TO_A_HEADER))
+        nearby = list(_nearby(above))
         readings, above = _as_wide_as_the_header(row, readings, nearby), iter(nearby)
     fitting = [cells for cells in readings if abs(column) <= len(cells)]
     if not fitting:
@@ -61,7 +64,7 @@ def _at_position(column: int, row: Line, readings: list[Cells], above: Iterator[
     fitting = [cells for cells in fitting if is_numeral(cells[index]) or not cells[index]] or fitting[:1]
     if len({cells[index] for cells in fitting}) > 1:
         # The header or an earlier row may have only one reading.
-        for line in islice(above, _ROWS_TO_A_HEADER):
+        for line in _nearby(above):
             widths = {len(cells) for cells in _readings(_uncommented(line), None)}
             if len(alike := [cells for cells in fitting if len(cells) in widths]) == 1:
                 return alike[0], index
@@ -75,8 +78,10 @@ def _at_position(column: int, row: Line, readings: list[Cells], above: Iterator[
 
 def _as_wide_as_the_header(row: Line, readings: list[Cells], above: list[Line]) -> list[Cells]:
     """For a row that ends in a separator, or whose commas may be decimal marks."""
-    for line in next(_headings(above))[:1]:
-        header = _header_readings(_uncommented(line))[0]
+    nearest = (
+        (line, header) for run in _headings(above) for line in run for header in _header_readings(_uncommented(line))
+    )
+    for line, header in islice(nearest, 1):
         named = _count_named(header)
         if fitting := [cells[:named] for cells in readings if _fits(header, cells)]:
             return fitting
@@ -123,21 +128,25 @@ def _under_header(name: str, row: Line, readings: list[Cells], above: Iterator[L
     raise Unreadable(f"the last table in {row.file} has no header with a column {quote(name)}. {hint}")
 
 
-def _headings(lines: Iterable[Line]) -> Iterator[list[Line]]:
-    """Each run of lines between rows of numbers, without the comments in it that hold numbers."""
-    run: list[Line] = []
+def _nearby(lines: Iterable[Line]) -> Iterator[Line]:
+    seen = 0
     for line in lines:
-        starts_as_a_row = _STARTS_WITH_A_NUMBER.match(line.text)
-        if not starts_as_a_row and line.whole and len(run) < _ROWS_TO_A_HEADER:
-            if not all(_has_numbers([cells]) for cells in _header_readings(_uncommented(line))):
-                run.append(line)
-                continue
-            if _COMMENT.match(line.text):
-                continue
-        if run:
-            yield run
-            run = []
-    yield run
+        yield line
+        if (seen := seen + len(line.text)) > _NEARBY_CHARACTERS:
+            return
+
+
+def _headings(lines: Iterable[Line]) -> Iterator[list[Line]]:
+    """Each run of lines between rows of numbers."""
+    for is_row, run in groupby(lines, key=_is_row):
+        if not is_row:
+            yield list(_nearby(run))
+
+
+def _is_row(line: Line) -> bool:
+    if _STARTS_WITH_A_NUMBER.match(line.text) or not line.whole:
+        return True
+    return not _COMMENT.match(line.text) and not _header_readings(line.text)
 
 
 def _fits(header: Cells, cells: Cells) -> bool:
@@ -189,12 +198,12 @@ def _readings(text: str, decimal: DecimalMark | None) -> list[Cells]:
 
 
 def _header_readings(text: str) -> list[Cells]:
-    """Names may hold spaces, and be followed by a unit."""
+    """Each way in which a line splits into names, which may hold spaces and be followed by a unit."""
     readings = [_split(text.strip().strip("|") if mark == "|" else text, mark) for mark in ";\t|," if mark in text]
-    if readings and "\t" not in text and not re.search(r"\([^()]*,[^()]*\)", text):
-        return readings
-    with_units = re.findall(r"\S+(?: +(?:\([^()]*\)|\[[^\[\]]*\]))?", text)
-    return [*readings, re.split(r"\s{2,}", text.strip()), with_units, _words(text)]
+    if not readings or "\t" in text or re.search(r"\([^()]*,[^()]*\)", text):
+        with_units = re.findall(r"\S+(?: +(?:\([^()]*\)|\[[^\[\]]*\]))?", text)
+        readings += [re.split(r"\s{2,}", text.strip()), with_units, _words(text)]
+    return [header for header in readings if not _has_numbers([header])]
 
 
 def _split(text: str, separator: str) -> Cells:
@@ -209,9 +218,8 @@ def _words(text: str) -> Cells:
 
 
 def _is_several_numbers(cell: str) -> bool:
-    return sum(is_numeral(word.strip("()[]")) for word in _words(cell)) > 1 and not re.fullmatch(
-        r"-?\d{1,3}( \d{3})+,\d+", cell
-    )
+    count = sum(is_numeral(word.strip("()[]")) for word in _words(cell))
+    return count > 1 and not _GROUPED_BY_SPACES.fullmatch(cell)
 
 
 def _has_numbers(readings: list[Cells]) -> bool:

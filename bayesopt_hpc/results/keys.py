@@ -13,6 +13,7 @@ from bayesopt_hpc.text.quoting import one_line, quote
 MAX_JSON_BYTES = 16 * 2**20
 
 _SCALAR = re.compile(r'"(?:[^"\\\n]++|\\.)*+"(?P<is_key>\s*:)?|[^\s,:\[\]{}"]+')
+_TRAILING_COMMA = re.compile(r",(?=\s*[}\]]\s*(?:[,}\]]|$))", re.MULTILINE)
 _OBJECT_START = re.compile(r"^\{", re.MULTILINE)
 _MORE_OF_THE_DOCUMENT = re.compile(r'[ \t]*\S|\s*[,\]}]|\s*"[^"\n]*"\s*:')
 _ANOTHER_OBJECT = re.compile(r'^\{|\{\s*"', re.MULTILINE)
@@ -51,7 +52,8 @@ class Document:
         return Found(scalar[0].strip('"') if scalar else "", self._cite(node))
 
     def _parse(self) -> Any:
-        text = _SCALAR.sub(lambda scalar: scalar[0] if scalar["is_key"] else f"{scalar.start()}", self._text)
+        text = _SCALAR.sub(lambda scalar: scalar[0] if scalar["is_key"] else f"{scalar.start()} ", self._text)
+        text = _TRAILING_COMMA.sub(" ", text)
         starts = [first.end()] if self._whole and (first := re.match(r"\s*(?=[{\[])", text)) else []
         starts += [match.start() for match in _OBJECT_START.finditer(text)][-1:]
         if not starts:

@@ -20,7 +20,6 @@ _ESCAPE = "\x1b"
 _TO_LINE_START = re.compile(r"\x1b\[[01]?G")
 _TERMINAL_CODE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[ -/]*[0-~])")
 _INVISIBLE = {"\0": " ", "\x1a": "", "\ufeff": "", "\u200b": "", "\x07": "", "\x0f": ""}
-_LINE_END = re.compile("[\r\n]")
 
 
 class Line(NamedTuple):
@@ -122,8 +121,8 @@ class Log:
                 number = text.count("\n") + 1 if is_first else 0 if text.endswith("\n") else -1
             if is_first:
                 yield _Block(_clean(text), number, False, cut)
-            elif line_end := _LINE_END.search(text):
-                unfinished, text = text[: line_end.start()], text[line_end.start() :]
+            elif line_ends := [index for end in "\r\n" if (index := text.find(end)) >= 0]:
+                unfinished, text = text[: min(line_ends)], text[min(line_ends) :]
                 yield _Block(_clean(text), number, False, cut)
                 number, cut = number - text.count("\n"), False
             elif len(text) > _LONGEST_LINE:

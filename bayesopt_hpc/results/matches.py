@@ -12,7 +12,8 @@ from bayesopt_hpc.text.quoting import quote
 _POWER = rf"(?:[eEdDqQ]{SIGN}?[0-9]+|\#\w+)"
 _POINTED = rf"{SIGN}?(?:[0-9]+(?:{GROUP_SPACE}[0-9]{{3}})*(?:\.[0-9]*)?|\.[0-9]+)"
 _NUMERAL = re.compile(rf"{SIGN}?[0-9]*\.[0-9]+{SIGN}[0-9]{{3}}(?![0-9]|\.[0-9])|{_POINTED}{_POWER}?")
-_WITH_COMMAS = re.compile(rf"{SIGN}?[0-9]+(?:(?:[.,]|{GROUP_SPACE})[0-9]+)*{_POWER}?")
+# No number has more groups; the bound keeps the search of a long list linear.
+_WITH_COMMAS = re.compile(rf"{SIGN}?[0-9]+(?:(?:[.,]|{GROUP_SPACE})[0-9]+){{0,110}}{_POWER}?")
 # What stands before a capture that began inside a number: digits, a sign, a point, or a mantissa.
 _NUMBER_START = re.compile(
     rf"(?:(?<![\w.])(?:[0-9.]*[0-9]\.?(?:[eEdD]?{SIGN}|[eEdD])?|(?<!{SIGN})(?!\+){SIGN}\.?|\.))$"
@@ -53,7 +54,7 @@ class LastMatch:
     def __init__(self, regex: str) -> None:
         self._pattern = Pattern(regex)
         self._group = self._pattern.value_group()
-        self._splits_at_commas = self._pattern.spells(",")
+        self._splits_at_commas = self._pattern.splits_at_commas
         self._holding = self._pattern.literal.strip()
         around = self._pattern.around_value()
         self._fixed_width = bool(around and _FIXED_WIDTH.fullmatch(around[1]))
@@ -82,10 +83,7 @@ class LastMatch:
             end = max(end, self._end_of_number(text, start))
         captured = text[start:end].strip()
         bare = captured.lstrip("([{\"'").rstrip(")]}\"',;:.")
-        # Punctuation goes, but not a full stop that may be a decimal point or the bracket of `nan(ind)`.
-        return Found(
-            bare if is_numeral(bare) and (captured.endswith(",") or not is_numeral(captured)) else captured, source
-        )
+        return Found(bare if is_numeral(bare) else captured, source)
 
     def _end_of_number(self, text: str, start: int) -> int:
         run = None if self._splits_at_commas else _WITH_COMMAS.match(text, start)
@@ -110,8 +108,10 @@ def _widened(before: str, after: str) -> re.Pattern[str] | None:
     number = rf"(?<![\w.]){SIGN}?{NOT_FINITE}(?!\w)"
     if has_label(before) or has_label(after):
         number += rf"|\*{{2,}}|(?<![\w.])(?:(?>{_NUMERAL.pattern})|(?>{_WITH_COMMAS.pattern}))"
+    # `step = 3` is no later value for `p = (\d+\.\d+)`.
+    word_start = r"\b" if before[:1].isalpha() else ""
     try:
-        return re.compile(rf"{before}\s*(?P<_number>{number}){after}")
+        return re.compile(word_start + (before and rf"{before}\s*") + f"(?P<_number>{number}){after}")
     except re.error:  # it refers back to the group that was replaced
         return None
 

@@ -31,7 +31,10 @@ def decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("latin-1").translate(_WINDOWS)
+        valid = len(data.decode("utf-8", "ignore").encode())
+    # Windows-1252 seldom forms UTF-8 by chance, so where most of it does, a few bytes have strayed into UTF-8.
+    is_mostly_utf8 = valid - len(data.decode("ascii", "ignore")) > 2 * (len(data) - valid)
+    return decode_part(data, None) if is_mostly_utf8 else data.decode("latin-1").translate(_WINDOWS)
 
 
 def decode_part(data: bytes, wide: str | None) -> str:

@@ -62,11 +62,13 @@ class Pattern:
         before, inside, after = self._pieces[:start], self._pieces[start + 1 : end], self._pieces[end + 1 :]
         return _TRAILING_SPACE.sub("", "".join(before)), "".join(inside), "".join(after)
 
-    def spells(self, character: str) -> bool:
-        """Whether the regex asks for this very character somewhere, or stops at it."""
+    @property
+    def splits_at_commas(self) -> bool:
+        """Whether the regex takes a comma for the end of a field. One in a label is followed by more of the label."""
         return any(
-            (_is_literal(piece) and piece[-1] == character) or (piece.startswith("[^") and character in piece)
-            for piece in self._pieces
+            (piece in (",", r"\,") and not (following.isalnum() or following == " "))
+            or (piece.startswith("[^") and "," in piece)
+            for piece, following in zip(self._pieces, [*self._pieces[1:], ""], strict=True)
         )
 
     def _nested(self) -> Iterator[tuple[str, int]]:

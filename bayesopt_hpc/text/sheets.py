@@ -15,9 +15,11 @@ from bayesopt_hpc.text.quoting import one_line
 
 MAX_BYTES = 64 * 2**20
 MAX_ROWS = 100_000
+MAX_LINES = 2_000_000  # a spreadsheet may save a million empty rows
 MAX_COLUMNS = 2000
 MAX_TITLE_LINES = 100
 
+_LONGEST_HEADER = 200 * MAX_COLUMNS
 _SPACES = " "
 _SEPARATORS = (",", ";", "\t", "|", _SPACES)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -54,8 +56,6 @@ def read_sheet(path: Path, names: Collection[str]) -> Sheet:
     """The header is the first line with all these names, and its separator is the file's."""
     lines = io.StringIO(_text(path), newline="")
     header_line, separator, header = _find_header(path, list(islice(lines, MAX_TITLE_LINES + 1)), names)
-    if len(header) > MAX_COLUMNS:
-        raise _fault(path, header_line, f"{len(header)} columns are more than the limit of {MAX_COLUMNS}. Remove some.")
     lines.seek(0)
     rows = list(islice(_rows(path, islice(lines, header_line, None), header_line, separator, header), MAX_ROWS + 1))
     if len(rows) > MAX_ROWS:
@@ -71,6 +71,8 @@ def _text(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Remove rows or columns.")
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise InputError(f"{path} has more than the limit of {MAX_LINES:,} lines. Remove rows, empty ones first.")
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
     return decode(data).rstrip("\x1a\0")
@@ -87,34 +89,41 @@ def _find_header(path: Path, lines: list[str], names: Collection[str]) -> tuple[
     if not candidates:
         raise InputError(f"{path} is empty. Its first line should name the columns: {', '.join(names)}.")
 
-    def merit(candidate: tuple[int, str, list[str]]) -> tuple[int, bool, bool]:
+    def merit(candidate: tuple[int, str, list[str]]) -> tuple[bool, bool]:
         """A title may mention the names too, but the next line is not as wide, or mentions them again."""
         number, separator, cells = candidate
         below = next((line for line in lines[number:] if line.strip(" \t\r\n,;|")), "")
         cells_below = _header_cells(below, separator)
         leads_rows = not any(wanted & set(map(fold, _header_cells(below, other))) for other in _SEPARATORS)
         marked = separator != _SPACES and len(cells) > 1
-        return len(wanted & set(map(fold, cells))), marked or leads_rows, marked or len(cells) == len(cells_below)
+        return marked or leads_rows, marked or len(cells) == len(cells_below)
 
-    number, separator, header = max(candidates, key=merit)
+    counts = [len(wanted & set(map(fold, cells))) for _, _, cells in candidates]
+    most = max(counts)
+    fullest = [candidate for candidate, count in zip(candidates, counts, strict=True) if count == most]
+    number, separator, header = max(fullest, key=merit) if most else max(fullest[: len(_SEPARATORS)], key=_width)
+    if len(header) > MAX_COLUMNS:
+        raise _fault(path, number, f"there are more than the limit of {MAX_COLUMNS:,} columns. Remove some.")
     if lacking := [name for name in names if fold(name) not in map(fold, header)]:
-        if len(lacking) == len(names):
-            number, separator, header = max(candidates[: len(_SEPARATORS)], key=lambda each: len(each[2]))
         spare = [cell for cell in header if cell and fold(cell) not in wanted]
-        close = suggest(lacking[0], [*spare]) if spare else ""
+        close = suggest(lacking[0], spare) if spare else ""
         advice = close if close.startswith("Did") else f"The header should name: {', '.join(names)}."
         raise _fault(path, number, f"there is no column for the parameter '{lacking[0]}'. {one_line(advice)}")
     return number, separator, header
 
 
+def _width(candidate: tuple[int, str, list[str]]) -> int:
+    return len(candidate[2])
+
+
 def _header_cells(line: str, separator: str) -> list[str]:
     """NumPy and gnuplot write the header as a comment."""
-    text = re.sub(r"^\s*(?:#+(?![,;\t|])|%) *", "", line)
+    text = re.sub(r"^\s*(?:#+(?![,;\t|])|%) *", "", line[:_LONGEST_HEADER])
     try:
         cells = next(_reader(iter([text]), separator, strict=False), [])
     except csv.Error:
         return []
-    return [cell.strip().strip("\ufeff\u200b") for cell in cells]
+    return [cell.strip().strip("\ufeff\u200b") for cell in cells[: MAX_COLUMNS + 1]]
 
 
 def _reader(lines: Iterator[str], separator: str, *, strict: bool) -> Iterator[list[str]]:

@@ -96,6 +96,8 @@ class _Table:
             if self._sheet.separator != ",":
                 fix = "Name every column, and check the separators."
             raise self._sheet.fault(line, f"the row has {len(cells)} cells, but the header names {self._width}. {fix}")
+        if len(cells) == 1 < self._width and "," in cells[0]:
+            raise self._sheet.fault(line, "the row is not separated as the header is. Use one separator in both.")
         return cells + [""] * (self._width - len(cells))
 
     def _other_numbers(self) -> dict[str, int]:
@@ -199,7 +201,9 @@ class _Table:
         if in_doubt:
             digits = cell.strip()
             raise Ambiguous(f"{quote(cell)} is ambiguous: it could be {digits}0 or {digits.replace('.', '')}")
-        return parse_cell(cell, self._decimal)
+        # Thousands with commas come from spreadsheets that also separate with commas or tabs.
+        is_unlikely = self._decimal == "point" and self._sheet.separator == ";"
+        return parse_cell(cell, None if is_unlikely else self._decimal)
 
 
 def _with_own_columns_marked(sheet: Sheet, parameters: Sequence[Parameter]) -> Sheet:

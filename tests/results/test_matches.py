@@ -70,6 +70,7 @@ def test_a_narrow_regex_yields_the_right_number_or_none(read, number, form, rege
         ("at 10,250\n", r"at \d+,(\d+)", 250),
         ("run-5\n", r"run-(\d+)", 5),
         ("drop......5.5\n", r"drop\.+(\S+)", 5.5),
+        ("p = 1.5\nstep = 3\n", r"p = (\d+\.\d+)", 1.5),
         ("x1=5\n", r"x1=(\d+)", 5),
         ("x 5\nx1 7\n", r"x (\S+)", 5),
         ("1.50-2.25\n", r"^[\d.]+(-[\d.]+)", -2.25),
@@ -93,6 +94,7 @@ def test_numbers_among_other_text(read, log, regex, number):
         ("drop = -2.5\n", r"drop\D*([\d.]+)", "captures only `2.5`"),
         ("drop = 12.5\n", r"drop.*([\d.]+)", "captures only `5`"),
         ("drop = 1.5k\n", ANY, "`1.5k` is not a number"),
+        ("drop, in Pa = 1,234\n", r"drop, in Pa = (\d+)", "ambiguous"),
         ("lift = 1\n", ANY, r"`drop = (\S+)` matches no line of stdout"),
     ],
 )

@@ -1,6 +1,8 @@
 """Outcomes by rules and exit codes."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from bayesopt_hpc import EvaluateAgain, EvaluationFailed, ValueNotReady
 from bayesopt_hpc.config.readout import Outcomes, Output
@@ -92,3 +94,23 @@ def test_the_reason_for_an_exit_code(classify, files, exit_code, reason):
 def test_the_files_that_are_read():
     reader = Reader({"a": Output(file="./out/a.json", key="a"), "b": Output()}, Outcomes(**RULES))
     assert reader.files == ("out/a.json", "stdout", "log", "done")
+
+
+SCRAPS = [*b'a 1 2.5 , ; | - # ( ) { } [ ] : = " "a" nan ** e \\ \xff \x1b \0 \x08'.split(), b" ", b"\t", b"\n", b"\r"]
+WAYS = [
+    {},
+    {"regex": r"a\s*(\S*)"},
+    {"regex": r"([\d.]+)"},
+    {"key": "a"},
+    {"key": "[0]"},
+    {"column": "a"},
+    {"column": -1},
+]
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.lists(st.sampled_from(SCRAPS), max_size=14).map(b"".join))
+def test_any_file_gives_a_number_or_a_reason(read, classify, data):
+    for rule in WAYS:
+        assert isinstance(read(data, **rule), float | str)
+    assert classify({"stderr": data}, exit_code=1).outcome.reason.isprintable()

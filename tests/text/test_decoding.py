@@ -16,5 +16,10 @@ def test_windows_1252_and_the_bytes_that_it_leaves_undefined():
     assert decode(TEXT.encode("cp1252") + b"\x81") == TEXT + "\x81"
 
 
+def test_a_stray_byte_does_not_spoil_utf_8():
+    assert decode(TEXT.encode() + b"\xb0") == TEXT + "°"
+    assert decode("„Maß“ für".encode("cp1252")) == "„Maß“ für"
+
+
 def test_a_hole_of_zeros_is_not_utf_16():
     assert decode(b"\0" * 100 + b"1.5\n").endswith("1.5\n")

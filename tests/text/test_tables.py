@@ -68,6 +68,8 @@ def test_files_as_people_save_them(read, text, outputs):
         ("x,n,kind,drop\n1,5,2,linear,3", "line 2: the row has 5 cells, but the header names 4. If a comma"),
         ("x;n;kind;drop\n1;2;linear;1,234", "line 2: column 'drop': `1,234` is ambiguous"),
         ("x;n;kind;drop\n1;2;linear;1.234", "line 2: column 'drop': `1.234` is ambiguous"),
+        ("x;n;kind;drop\n0.5;2;linear;1,234", "`1,234` is ambiguous"),
+        ("x n kind drop\n1,2", "line 2: the row is not separated as the header is"),
         ("x;n;kind;drop\n0,5;2;linear;1.234", "`1.234` is ambiguous"),
         ("x,n,kind,drop\n\n1,2,linear,N/A", "line 3: column 'drop': `N/A` is not a number"),
         ("x,n,kind,drop\n#N/A,2,linear,1", "`#N/A` is not a number"),
@@ -132,7 +134,7 @@ def test_choices_and_steps_after_a_spreadsheet(read):
     ]
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MAX_BYTES", 20), ("MAX_ROWS", 1), ("MAX_COLUMNS", 3)])
+@pytest.mark.parametrize(("limit", "value"), [("MAX_BYTES", 20), ("MAX_ROWS", 1), ("MAX_LINES", 2), ("MAX_COLUMNS", 3)])
 def test_limits(read, monkeypatch, limit, value):
     monkeypatch.setattr(sheets, limit, value)
     with pytest.raises(InputError, match="the limit of"):
