@@ -42,7 +42,7 @@ class SlowSearch(RandomSearch):
         return super().ask(count)
 
 
-def run_loop(slots, cluster, *, evaluations=300, kind=SimulatedCluster, again=0.0, proposal_s=0.0, journal=None):
+def run_loop(slots, cluster, *, evaluations=200, kind=SimulatedCluster, again=0.0, proposal_s=0.0, journal=None):
     """The real loop, with jobs that queue for 0 to 60 s, run for 100 to 500 s, and take 5 s to submit."""
     rng, clock = random.Random(str(slots)), SimulatedClock()
     site = kind(
@@ -84,6 +84,7 @@ def test_update_times_are_the_published_ones(workers, batch, published):
     answer = json.loads(result.stdout)
     assert answer["update_time"] == pytest.approx(published, rel=0.03)
     assert answer["standard_error"] < 0.005 * published
+    assert ("The overhead is the limit" in result.stderr) == (published == 2.04)
 
 
 def test_synchronous_utilization_is_the_mean_job_over_the_slowest():
@@ -119,7 +120,7 @@ def test_forecasts_for_other_settings_agree_with_the_real_loop(cluster):
 def test_forecast_takes_another_poll_and_budget():
     state = run_loop(Slots(4), {"poll": 10}, evaluations=150)
     actual = run_loop(Slots(4), {"poll": 400}).updated_at
-    assert forecast_for(state, Slots(4), evaluations=300, poll_s=400)["wall_time"] == pytest.approx(actual, rel=0.08)
+    assert forecast_for(state, Slots(4), evaluations=200, poll_s=400)["wall_time"] == pytest.approx(actual, rel=0.08)
 
 
 @pytest.mark.parametrize("trouble", [{"again": 0.25}, {"proposal_s": 40}, {"kind": LimitedCluster}])

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from bayesopt_hpc.cli.common import campaign_argument
+from bayesopt_hpc.cli.common import campaign_argument, say
+from bayesopt_hpc.errors import InputError
 from bayesopt_hpc.text.durations import format_duration, parse_duration
 
 _SLOTS = click.IntRange(1, 100_000)
@@ -68,13 +69,14 @@ def simulate(
             raise click.UsageError("with --job-time, give --workers once, and the other settings once at most.")
         result = _from_job_time(workers[0], batch, blocking_fraction, job_time, overhead or 0.0, redraw)
         click.echo(json.dumps(result, indent=2) if as_json else _throughput_text(result, job_time))
+        if result["batch"] < result["workers"] and result["update_time"] < 1.2 * (overhead or 0.0):
+            say("The overhead is the limit here. A campaign does better: it fills all free slots.")
         return
     if overhead is not None or redraw:
         raise click.UsageError("--overhead and --redraw need --job-time, such as --job-time 10:30.")
     if poll == 0:
         raise click.BadParameter("must be longer than 0.", param_hint="--poll")
     from bayesopt_hpc.campaign.store import Store
-    from bayesopt_hpc.errors import InputError
     from bayesopt_hpc.sizing.survey import survey
 
     try:

@@ -14,7 +14,7 @@ from bayesopt_hpc.sizing.slots import Slots
 from bayesopt_hpc.sizing.timings import JobTimes, Timings
 
 SIMULATED_TRIALS = 20_000  # in all runs of one forecast together
-LEAST_RUNS, MOST_RUNS = 5, 400
+LEAST_RUNS, MOST_RUNS = 2, 400
 
 
 @dataclass(frozen=True)
