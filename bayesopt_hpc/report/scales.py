@@ -27,12 +27,15 @@ _MARGIN = 0.06
 class _PlainNumbers(Formatter):
     """Tick labels that can be read alone, with no offset or factor in a corner."""
 
+    def __init__(self, log: bool) -> None:
+        self._plain_digits = 4 if log else 7
+
     def __call__(self, x: float, pos: int | None = None) -> str:
         return written(float(x))
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
         digits = digits_for(values, least=4)
-        return [written(float(value), digits) for value in values]
+        return [written(float(value), digits, self._plain_digits) for value in values]
 
 
 def _prepare(axes: Axes, side: Side, name: str, ends: tuple[float, float], *, log: bool, whole: bool = False) -> Axis:
@@ -45,10 +48,10 @@ def _prepare(axes: Axes, side: Side, name: str, ends: tuple[float, float], *, lo
     axes.set(**{f"{side}lim": limits})
     most_ticks = 7
     if side == "x" and (grid := axes.get_gridspec()):
-        label_length = max(len(written(float(end), digits_for(ends, least=2))) for end in ends)
+        label_length = 5 if log else max(len(written(float(end), digits_for(ends, least=2))) for end in ends)
         most_ticks = min(9, max(3, _CHARACTERS_ACROSS // grid.ncols // (label_length + 2)))
     axis.set_major_locator(_locator(limits, most_ticks, log=log, whole=whole))
-    axis.set_major_formatter(_PlainNumbers())
+    axis.set_major_formatter(_PlainNumbers(log))
     axis.set_minor_locator(NullLocator())
     return axis
 
@@ -121,6 +124,7 @@ class ValueScale:
         _prepare(axes, side, self.name, self.ends, log=self.log)
 
 
+@np.errstate(over="ignore")
 def _without_outliers(costs: Array) -> Array:
     kept: Array = np.sort(costs[np.isfinite(costs) & (costs == without_penalties(costs))])
     rise = kept - kept[:1]

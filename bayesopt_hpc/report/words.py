@@ -6,20 +6,21 @@ from collections.abc import Iterable, Sequence
 from bayesopt_hpc.problem.parameters import Value
 
 
-def written(value: Value, digits: int = 5) -> str:
+def written(value: Value, digits: int = 5, plain_digits: int = 7) -> str:
+    """Numbers of up to `plain_digits` before the point are written out, with no exponent."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str | int):
         return str(value)
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
-    if exponent and 0 < int(exponent) < 7:
+    if exponent and 0 < int(exponent) < plain_digits:
         return f"{value:.0f}"
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
 def digits_for(numbers: Iterable[float], least: int = 5) -> int:
     """Significant digits that tell these numbers apart, also where they are 1e9 plus a little, or one is 1e30."""
-    ordered = sorted(number for number in numbers if math.isfinite(number))
+    ordered = sorted(float(number) for number in numbers if math.isfinite(number))
     if not ordered:
         return least
     middle = ordered[len(ordered) // 2]
