@@ -59,6 +59,7 @@ watch() {
 # A job that is ended from outside leaves no end marker: its files prove nothing, whatever its exit code.
 abandon() {
     trap '' TERM HUP
+    : >.bohpc/killed
     [ -z "$watchdog" ] || kill -KILL -- "-$watchdog" 2>/dev/null
     [ -z "$payload" ] || end_payload
     exit 143

@@ -123,8 +123,10 @@ class Loop:
 
     def _fill_slots(self, queue_was_empty: bool) -> None:
         free = max(0, self._settings.cluster.max_jobs - self._busy_slots())
-        if self._proposer and self.aim is Aim.RUN and not self._submitter.is_hindered:
-            self._proposer.propose(free - len(self._jobless()))
+        waiting = len(self._jobless())
+        # Points that would only wait behind a submit limit are better chosen later, with more results.
+        if self._proposer and self.aim is Aim.RUN and not (waiting and self._submitter.is_hindered):
+            self._proposer.propose(free - waiting)
         due, until = self._jobless()[:free], self._clock.now() + _SUBMITTING_S
         while due and (count := self._submitter.submit_some(due, queue_was_empty)):
             due = due[count:]

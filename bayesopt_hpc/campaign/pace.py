@@ -14,7 +14,6 @@ class Pace:
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings = settings
         self._quiet_polls = self._second_looks = self._failures = 0
-        self._jitter = random.Random()
 
     def after_poll(self, *, changed: bool, second_look: bool, running: bool, waiting: bool) -> tuple[float, float]:
         """Seconds to sleep here, and seconds that the next poll may wait on the cluster for a job to end."""
@@ -30,7 +29,7 @@ class Pace:
     def after_failure(self) -> float:
         """Sites ban those who log in too often, and drivers that lost the same head node must not return in step."""
         self._failures = min(self._failures + 1, 100)
-        return float(min(_FIRST_RETRY_S * 1.5 ** (self._failures - 1), _LONGEST_S) * self._jitter.uniform(0.7, 1.3))
+        return float(min(_FIRST_RETRY_S * 1.5 ** (self._failures - 1), _LONGEST_S) * random.uniform(0.7, 1.3))
 
     def _usual(self, running: bool, waiting: bool) -> tuple[float, float]:
         if self._settings.poll is not None:

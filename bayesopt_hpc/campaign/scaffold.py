@@ -18,7 +18,6 @@ from bayesopt_hpc.resources import EXAMPLES, TEMPLATES
 CAMPAIGN_FILE = "campaign.yaml"
 _LARGEST_TEMPLATE_BYTES = 2**20
 _LARGEST_COPY_BYTES = 100 * 2**20
-_PLACEHOLDER = re.compile(r"\{\{\s*[A-Za-z_'\"(]")
 _WHOLE_OPTIONS = re.compile(r"(--(ntasks|nodes|cpus-per-task|gpus)[\w-]*|-[nNc])[= ]*\{\{\s*(\w+)\s*\}\}")
 
 
@@ -95,7 +94,7 @@ def _has_placeholders(file: Path) -> bool:
         return False
     text = read_text(file, ())
     try:
-        return "\0" not in text and bool(_PLACEHOLDER.search(text) and Template(text).names)
+        return "\0" not in text and bool(Template(text).names)
     except TemplateFault:
         return False
 

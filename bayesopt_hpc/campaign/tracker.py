@@ -40,6 +40,7 @@ class Tracker:
         self._given_up: dict[str, tuple[Ending, str]] = {}
         self._cancel_sent: set[str] = set()
         self._seen_dying: set[str] = set()
+        self._known_ended: set[str] = set()
 
     def forget_absences(self) -> None:
         """Only an unbroken row of successful polls makes a job lost."""
@@ -80,6 +81,7 @@ class Tracker:
             self._has_ended(attempt, sighting, findings)
         elif sighting.alive:
             self._absent_since.pop(job.token, None)
+            self._known_ended.discard(job.token)
             if cancel_because:
                 self._given_up.setdefault(job.token, (Ending.CANCELLED, cancel_because))
             if job.token in self._given_up or sighting.revoked:
@@ -90,15 +92,15 @@ class Tracker:
             # An empty lookup proves nothing while an sbatch may be in flight. The claim decides.
             findings.to_withdraw.append(job)
         else:
-            self._is_absent(attempt, job, sighting, next(iter(sighting.listings), on_record), cancel_because, findings)
+            self._is_absent(attempt, job, sighting, sighting.own_listing or on_record, cancel_because, findings)
 
     def _has_ended(self, attempt: Attempt, sighting: Sighting, findings: Findings) -> None:
         # When SLURM ends a job it may reach the simulator first, and only the job's final state tells.
         if sighting.exit_code and sighting.alive and attempt.token not in self._seen_dying:
             self._seen_dying.add(attempt.token)
             return
-        faults = (listing.fault for listing in sighting.listings)
-        fault = sighting.fault or next((f for f in faults if f and (f.of_the_point or sighting.exit_code)), None)
+        listed = sighting.own_listing.fault if sighting.own_listing else None
+        fault = sighting.fault or (listed if listed and (listed.of_the_point or sighting.exit_code) else None)
         if fault is None:
             findings.records.append(about(attempt, "ended", at=sighting.ended_at, exit_code=sighting.exit_code))
         else:
@@ -114,15 +116,19 @@ class Tracker:
         cancel_because: str | None,
         findings: Findings,
     ) -> None:
-        now = self._ledger.clock.now()
+        now, said_alive = self._ledger.clock.now(), last_word is not None and last_word.alive
+        # The grace starts anew once the job is known to have ended: its earlier absence may have been an error.
+        if last_word and not said_alive and job.token not in self._known_ended:
+            self._known_ended.add(job.token)
+            self._absent_since.pop(job.token, None)
         absent_s = now - self._absent_since.setdefault(job.token, now)
+        was_cancelled = job.token in self._cancel_sent
+        patience_s = max(self._grace_s, _LONGEST_ABSENCE_S) if said_alive and not was_cancelled else self._grace_s
         fault = last_word.fault if last_word else None
-        said_alive = last_word is not None and last_word.alive
-        is_overdue = absent_s >= max(self._grace_s, _LONGEST_ABSENCE_S if said_alive else 0.0)
-        is_over = fault is not None or is_overdue or sighting.revoked
-        if job.token in self._cancel_sent:
-            # A job that ended by itself just as it was cancelled has a result, whose marker may be on its way.
-            if is_over or last_word is None or said_alive:
+        # A job that ended by itself just as it was cancelled has a result, whose marker may still be on its way.
+        is_over = fault is not None or sighting.revoked or sighting.killed or absent_s >= patience_s
+        if was_cancelled:
+            if is_over:
                 ending, reason = self._given_up.get(job.token) or _fate(fault or _lost(sighting, last_word))
                 findings.decided[attempt.trial] = settled(attempt, ending, reason)
         elif is_over:
@@ -145,7 +151,8 @@ class Tracker:
 
 def _has_vanished(sighting: Sighting, job: Job) -> bool:
     has_ended = sighting.ended_at is not None or sighting.fault or sighting.revoked
-    return job.job_id is not None and not sighting.listings and not has_ended
+    is_known = job.job_id is not None and sighting.job_id in (None, job.job_id)
+    return is_known and not (sighting.alive or sighting.own_listing or has_ended)
 
 
 def _news(attempt: Attempt, sighting: Sighting) -> Iterator[Record]:
@@ -160,7 +167,8 @@ def _news(attempt: Attempt, sighting: Sighting) -> Iterator[Record]:
 
 
 def _lost(sighting: Sighting, last_word: Listing | None) -> Fault:
-    what = "the job ended without an end marker" if sighting.claimed else "the job never started"
+    what = "the job vanished without a result" if sighting.claimed else "the job never started"
+    what = "the job was ended from outside" if sighting.killed else what
     return Fault(f"{what} ({last_word.remark})" if last_word and last_word.remark else what)
 
 

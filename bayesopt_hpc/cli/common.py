@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import contextlib
 import logging
 import sys
 from collections.abc import Callable
@@ -34,5 +35,6 @@ def is_verbose() -> bool:
 
 
 def say(text: str) -> None:
-    """Progress and advice go to stderr; stdout is for results."""
-    click.echo(text, err=True)
+    """Progress and advice go to stderr; stdout is for results. A terminal that has gone away is no error."""
+    with contextlib.suppress(OSError):
+        click.echo(text, err=True)

@@ -1,6 +1,5 @@
 """The `bohpc` command: its subcommands, signals and exit codes."""
 
-import contextlib
 import io
 import os
 import signal
@@ -57,8 +56,7 @@ class _Commands(click.Group):
             raise
         except OSError as error:
             code, message = 1, f"Error: {error.filename or 'a file'}: {error.strerror or error}."
-        with contextlib.suppress(OSError):
-            say(message)
+        say(message)
         raise click.exceptions.Exit(code)
 
 

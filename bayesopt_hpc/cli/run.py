@@ -1,6 +1,5 @@
 """`run`, `resume` and `retry`."""
 
-import contextlib
 import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -121,9 +120,8 @@ def _drive(store: "Store", accept_changes: bool, retrying: Sequence[int] | None)
             return drive(store, Attendant(progress, keyboard, confirm), retrying)
     except KeyboardInterrupt:
         file = shlex.quote(str(store.file))
-        with contextlib.suppress(OSError):
-            say(f"\nInterrupted. Submitted jobs keep running.\n  Carry on:  bohpc resume {file}")
-            say(f"  End them:  bohpc cancel {file}")
+        say(f"\nInterrupted. Submitted jobs keep running.\n  Carry on:  bohpc resume {file}")
+        say(f"  End them:  bohpc cancel {file}")
         raise
 
 

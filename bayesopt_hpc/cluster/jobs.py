@@ -75,6 +75,7 @@ class Sighting:
     cluster: str | None = None
     claimed: bool = False  # by a job
     revoked: bool = False  # the driver holds the claim, so no job can run here
+    killed: bool = False  # the wrapper was told to end, so there will be no end marker
     started_at: float | None = None
     cpus: int = 1
     ended_at: float | None = None
@@ -84,6 +85,11 @@ class Sighting:
     @property
     def alive(self) -> bool:
         return any(listing.alive for listing in self.listings)
+
+    @property
+    def own_listing(self) -> Listing | None:
+        """The fate of a duplicate says nothing about the job that holds the claim."""
+        return next((listing for listing in self.listings if listing.job_id == self.job_id), None)
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,13 +14,14 @@ _DISK_FULL = Fault("the disk or the quota on the cluster was full when the job e
 # Builtins only: a thousand jobs cost no process.
 _LOOK = """
 look() {
-    local claim= started= end= receipt= full=
+    local claim= started= end= receipt= flag=
     if [ -e "$2/claim" ]; then read -r claim <"$2/claim"; claim=${claim:-unknown}; fi
     read -r started <"$2/started"
     read -r end <"$2/end"
-    [ ! -e "$2/disk-was-full" ] || full=1
+    [ ! -e "$2/disk-was-full" ] || flag=full
+    [ ! -e "$2/killed" ] || flag=killed
     read -r -d '' -n 2000 receipt <"$2/receipt"
-    echo "job|$1|$claim|$started|$end|$full|${receipt//$'\\n'/$'\\f'}"
+    echo "job|$1|$claim|$started|$end|$flag|${receipt//$'\\n'/$'\\f'}"
 } 2>/dev/null
 """
 
@@ -46,8 +47,8 @@ def looking_script(folders: Mapping[str, str], roots: Sequence[str]) -> str:
 
 
 def parse_sighting(fields: Sequence[str], listings: list[Listing], scheduler: Scheduler, skew_s: float) -> Sighting:
-    claim, started, end, full, receipt = fields
-    sighting = Sighting(listings, claimed=claim not in ("", DRIVER), revoked=claim == DRIVER)
+    claim, started, end, flag, receipt = fields
+    sighting = Sighting(listings, claimed=claim not in ("", DRIVER), revoked=claim == DRIVER, killed=flag == "killed")
     listed = next(((listing.job_id, listing.cluster) for listing in listings), None)
     known = [found for found in (parse_id(claim), listed, scheduler.parse_receipt(receipt)) if found]
     if known:
@@ -59,6 +60,6 @@ def parse_sighting(fields: Sequence[str], listings: list[Listing], scheduler: Sc
     if len(words := end.split()) == 2:
         sighting.ended_at = float(words[0]) + skew_s
         sighting.exit_code, sighting.fault = (int(words[1]), None) if words[1].isdigit() else (None, _TIMED_OUT)
-    elif full:
+    elif flag == "full":
         sighting.fault = _DISK_FULL
     return sighting

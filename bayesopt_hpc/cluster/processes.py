@@ -20,8 +20,8 @@ identify() {
     return 1
 }
 beats_elsewhere() {
-    [ "${id#*;}" != "$HOSTNAME" ] && [ ! -e "$2/.bohpc/end" ] && read -r beat 2>/dev/null <"$2/.bohpc/heartbeat" &&
-        [ $(($(date +%s) - ${beat%.*})) -lt 60 ]
+    [ "${id#*;}" != "$HOSTNAME" ] && [ ! -e "$2/.bohpc/end" ] && [ ! -e "$2/.bohpc/killed" ] &&
+        read -r beat 2>/dev/null <"$2/.bohpc/heartbeat" && [ $(($(date +%s) - ${beat%.*})) -lt 60 ]
 }
 list() { if identify "$@" || beats_elsewhere "$@"; then echo "$1|$id"; fi; }
 stop() { if identify "$@"; then kill -TERM "$pid"; else : >"$2/.bohpc/stop"; fi 2>/dev/null; true; }

@@ -57,7 +57,7 @@ class Shell:
         pause = max(1, int(self.silence_s / 3))
         beats = f"for ((i = 0; i < {SLOW_LIMIT_S // pause}; i++)); do sleep {pause} >/dev/null 2>&1; echo >&2; done"
         start, stop = (f"({beats}) </dev/null >/dev/null & pulse=$!", "kill -KILL $pulse") if slow else ("", "")
-        return f"{{\n{start}\necho begin-{sentinel}\n(\n{script}\n)\necho\necho end-{sentinel}\n{stop}\nexit 0\n}}\n"
+        return f"{{\n{start}\necho begin-{sentinel}\n(:\n{script}\n)\necho\necho end-{sentinel}\n{stop}\nexit 0\n}}\n"
 
 
 @contextmanager

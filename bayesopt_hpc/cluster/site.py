@@ -58,7 +58,7 @@ class Site:
 
     def prepare(self) -> str:
         if self._root is None:
-            path, *contents = self._setting_up(f"{self._entering_new_root} && pwd && ls")
+            path, *contents = self._setting_up("making the folder", f"{self._entering_new_root} && pwd && ls")
             if self._inputs not in contents:
                 self._upload(path)
             self._root = path if self._layout.new_root else ""
@@ -90,7 +90,7 @@ class Site:
 
     def rehearse(self, job: Job) -> str:
         """Stage the job without its inputs, and return what the scheduler says to a dry run."""
-        root = self._setting_up(f"{self._entering_new_root} && mkdir -p {_NO_INPUTS} && pwd")[0]
+        root = self._setting_up("making the folder", f"{self._entering_new_root} && mkdir -p {_NO_INPUTS} && pwd")[0]
         job, staged = replace(job, root=root), self.stage(job)
         command = submission.rehearsing(self._scheduler.submit_command(job, staged.options, dry_run=True))
         said = self._send({job: staged}, {job: command}, _NO_INPUTS)[job.tag].message
@@ -217,13 +217,11 @@ echo; echo listed
             unpack = f"""cd {shlex.quote(root)} && new=$(mktemp -d upload-XXXXXX) && tar -xzof - -C $new &&
 chmod 755 $new && {{ [ -d {self._inputs} ] || mv $new {self._inputs}; }}; code=$?
 cat >/dev/null; [ -z "$new" ] || rm -rf "$new"; exit $code"""
-            self._setting_up(unpack, archive)
+            self._setting_up("uploading the inputs", unpack, archive)
 
-    def _setting_up(self, script: str, data: IO[bytes] | None = None) -> list[str]:
+    def _setting_up(self, purpose: str, script: str, data: IO[bytes] | None = None) -> list[str]:
         lines = [
-            line
-            for line in self._shell.lines("setting up", f"(\n{script}\n) 2>&1 && echo ready", data, slow=True)
-            if line
+            line for line in self._shell.lines(purpose, f"(\n{script}\n) 2>&1 && echo ready", data, slow=True) if line
         ]
         if lines[-1:] == ["ready"]:
             return lines[:-1]

@@ -30,12 +30,15 @@ class KnownHosts:
         self._host = host
         plain = host.hostname.lower()
         self._name = host.get("hostkeyalias") or (plain if host.port == 22 else f"[{plain}]:{host.port}")
-        self._entries = list(self._read())
+        self._entries = list(self._read(self._name))
+        # Like ssh, take a line without the port where there is none with it; such a line cannot contradict a key.
+        self._portless = [] if self._entries or host.get("hostkeyalias") else list(self._read(plain))
 
     def preferred(self, algorithms: tuple[str, ...]) -> tuple[str, ...]:
         """Ask for a kind of key that is on record, or a server with several would seem to have changed."""
-        kinds = {entry.kind for entry in self._entries if not entry.marker}
-        has_authority = any(entry.marker == "@cert-authority" for entry in self._entries)
+        entries = self._entries + self._portless
+        kinds = {entry.kind for entry in entries if not entry.marker}
+        has_authority = any(entry.marker == "@cert-authority" for entry in entries)
 
         def rank(algorithm: str) -> int:
             if "-cert-" in algorithm:
@@ -46,11 +49,11 @@ class KnownHosts:
 
     def verify(self, key: paramiko.PKey, terminal: Terminal) -> None:
         authority = self._authority_of(key)
-        for entry in self._entries:
+        for entry in (entries := self._entries + self._portless):
             if entry.marker == "@revoked" and entry.key in (key.asbytes(), authority):
                 raise BohpcError(f"the host key of {self._name} is revoked ({entry.place}). Ask the site's support.")
         trusted = {("", key.asbytes()), ("@cert-authority", authority)}
-        if any((entry.marker, entry.key) in trusted for entry in self._entries):
+        if any((entry.marker, entry.key) in trusted for entry in entries):
             return
         if on_record := next((entry for entry in self._entries if not entry.marker), None):
             raise BohpcError(
@@ -101,7 +104,7 @@ class KnownHosts:
         line = signer.public_bytes(serialization.Encoding.OpenSSH, serialization.PublicFormat.OpenSSH)
         return base64.b64decode(line.split()[1])
 
-    def _read(self) -> Iterator[_Entry]:
+    def _read(self, name: str) -> Iterator[_Entry]:
         for file in self._host.known_hosts:
             try:
                 lines = file.read_text(encoding="utf-8", errors="replace").splitlines()
@@ -111,7 +114,7 @@ class KnownHosts:
                 words = line.split()
                 marker = words.pop(0) if words and words[0].startswith("@") else ""
                 try:
-                    if len(words) >= 3 and not words[0].startswith("#") and _matches(words[0], self._name):
+                    if len(words) >= 3 and not words[0].startswith("#") and _matches(words[0], name):
                         yield _Entry(marker, words[1], base64.b64decode(words[2], validate=True), f"{file}:{number}")
                 except ValueError:
                     continue

@@ -50,7 +50,7 @@ class ParamikoTransport:
             self._connect(silence_s)
         with _Deadline(self._chain, silence_s) as deadline:
             try:
-                with self._chain[-1].open_session(timeout=silence_s) as channel:
+                with _open_session(self._chain[-1], silence_s) as channel:
                     channel.exec_command(LOGIN_BASH)
                     _exchange(channel, streams, deadline)
             except _LINK_ERRORS as error:
@@ -123,6 +123,15 @@ class _Deadline(contextlib.AbstractContextManager["_Deadline"]):
                 self.expired = True
                 _hang_up(self._chain)
                 return
+
+
+def _open_session(connection: paramiko.Transport, silence_s: float) -> paramiko.Channel:
+    """Where only one session is allowed, the server may not yet have let go of the last."""
+    for pause_s in (0.05, 0.2, 1.0):
+        with contextlib.suppress(paramiko.ChannelException):
+            return connection.open_session(timeout=silence_s)
+        time.sleep(pause_s)
+    return connection.open_session(timeout=silence_s)
 
 
 def _exchange(channel: paramiko.Channel, streams: Streams, deadline: _Deadline) -> None:

@@ -5,6 +5,7 @@ import glob
 import hashlib
 import io
 import os
+import re
 import tarfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
@@ -135,4 +136,4 @@ def _walk(
 def _declares_campaign(file: Path) -> bool:
     """With `files: [.]`, an edited budget must not count as an edited input."""
     content = file.read_bytes().replace(b"\0", b"") if file.is_file() else b""
-    return b"parameters:" in content and b"job:" in content
+    return all(re.search(rb"\b%b\W?\s*:" % key, content) for key in (b"parameters", b"job"))

@@ -1,0 +1,108 @@
+"""The journal under torn writes, damage, a full disk and other versions."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from support.campaigns import invoke, wait_until
+
+from bayesopt_hpc.campaign.journal import FORMAT, JournalFile
+from bayesopt_hpc.campaign.store import Store
+from bayesopt_hpc.campaign.summary import campaign_summary
+from bayesopt_hpc.errors import BohpcError
+from benchmarks.simulated import MemoryJournal
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+NOTE = {"event": "outage", "time": 1.0, "reason": "appended"}
+
+
+@pytest.fixture
+def stored(campaign):
+    shutil.copytree(FIXTURES / f"format-{FORMAT}", campaign.folder, dirs_exist_ok=True)
+    return Store(campaign.file).journal_path
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_campaign_of_each_released_format_opens_whole_and_carries_on(campaign, version):
+    shutil.copytree(FIXTURES / f"format-{version}", campaign.folder, dirs_exist_ok=True)
+    expected, status = json.loads((campaign.folder / "status.json").read_text()), campaign.status()
+    for old, new in zip(expected.pop("trials"), status["trials"], strict=True):
+        assert old.items() <= new.items()
+    assert expected.items() <= status.items()
+    campaign.bohpc("resume")
+    assert campaign.status()["state"] == "finished"
+    assert all(trial in campaign.trials() for trial in status["trials"] if trial["state"] in ("done", "failed"))
+
+
+def test_a_journal_cut_at_any_byte_opens_with_all_its_complete_records(stored):
+    content, reference, summaries = stored.read_bytes(), MemoryJournal(), []
+    for line in [*content.splitlines(), None]:
+        summaries.append((campaign_summary(state := reference.replay(), False), state.updated_at))
+        reference.lines.append(line)
+    for length in range(len(content) + 1):
+        stored.write_bytes(content[:length])
+        state, complete = (journal := JournalFile(stored)).replay(), content[: length + 1].count(b"\n")
+        assert (campaign_summary(state, False), state.updated_at) == summaries[complete]
+        if complete and (length % 97 == 0 or content[length : length + 1] == b"\n"):
+            journal.append([NOTE])
+            journal.close()
+            assert stored.read_bytes().splitlines()[:-1] == content.splitlines()[:complete]
+            assert JournalFile(stored).replay().outage[1] == "appended"
+
+
+def test_a_campaign_resumes_from_a_cut_after_any_record_without_repeating_a_job(campaign):
+    ledger = campaign.folder / "ledger"
+    campaign.write(f"echo {{{{ trial }}}} >> {ledger}; echo {{{{ x }}}}", 1).bohpc("run")
+    path, result = Store(campaign.file).journal_path, campaign.trials()
+    lines = path.read_bytes().splitlines(keepends=True)
+    intended = next(number for number, line in enumerate(lines, 1) if b'"intended"' in line)
+    for count in range(intended, len(lines)):
+        path.write_bytes(b"".join(lines[:count]) + lines[count][:20] + b"\0" * 30)
+        campaign.bohpc("resume")
+        assert (campaign.trials(), ledger.read_text()) == (result, "1\n")
+
+
+@pytest.mark.parametrize("damage", [b"{broken\n", b'{"event":"settled","time":1,"trial":99,"attempt":1}\n', b"[]\n"])
+def test_damage_inside_names_the_line_and_changes_nothing(stored, damage):
+    lines = stored.read_bytes().splitlines(keepends=True)
+    stored.write_bytes(damaged := b"".join([*lines[:5], damage, *lines[5:]]))
+    assert "journal.jsonl, line 6" in invoke("resume", stored.parent, code=2).stderr
+    assert stored.read_bytes() == damaged
+
+
+def test_a_newer_format_is_refused(stored):
+    stored.write_text(newer := stored.read_text().replace(f'"format":{FORMAT}', f'"format":{FORMAT + 1}'))
+    for command in ("status", "run", "cancel"):
+        assert "Upgrade bohpc" in invoke(command, stored.parent, code=2).stderr
+    assert stored.read_text() == newer
+
+
+def test_a_second_writer_is_noticed_even_without_the_lock(stored):
+    first, second = JournalFile(stored), JournalFile(stored)
+    first.replay(), second.replay()
+    first.append([NOTE])
+    with pytest.raises(BohpcError, match="another process"):
+        second.append([NOTE])
+
+
+@pytest.mark.usefixtures("testbed")  # as the sign of a disposable machine on which we may mount
+def test_a_full_local_disk_loses_nothing(campaign, tmp_path):
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", campaign.folder]).returncode:
+        pytest.skip("cannot mount a small file system")
+    try:
+        command = f"echo $BOHPC_TRIAL >> {tmp_path}/ledger; until [ -e {tmp_path}/gate ]; do sleep .1; done"
+        campaign.write(command + "; echo {{ x }}", 12, cluster={"directory": str(tmp_path / "jobs"), "max_jobs": 8})
+        driver = campaign.start()
+        campaign.wait_for(8, "running")
+        subprocess.run(f"cat /dev/zero > {campaign.folder}/fill", shell=True, capture_output=True)
+        (tmp_path / "gate").touch()
+        wait_until(lambda: "No space left" in campaign.log)
+        assert len(campaign.trials()) == 8
+        (campaign.folder / "fill").unlink()
+        assert driver.wait(90) == 0, campaign.log
+        assert [t["value"] for t in campaign.trials()] == [t["params"]["x"] for t in campaign.trials()]
+        assert sorted(map(int, (tmp_path / "ledger").read_text().split())) == list(range(1, 13))
+    finally:
+        subprocess.run(["umount", "-l", campaign.folder], check=True)

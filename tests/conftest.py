@@ -1,0 +1,36 @@
+import os
+import re
+
+import pytest
+from support.campaigns import Campaign
+from support.testbed import Testbed
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """On a user's machine a test may skip for want of a program. In CI, where all are installed, it may not."""
+    report = yield
+    if report.skipped and os.environ.get("BOHPC_FORBID_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped, which BOHPC_FORBID_SKIPS forbids: {report.longrepr}"
+    return report
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "testbed" in item.fixturenames or re.search(r"\[.*(slurm|paramiko|openssh)", item.name):
+            item.add_marker(pytest.mark.cluster)
+
+
+@pytest.fixture
+def testbed():
+    if not Testbed.is_up():
+        pytest.skip("the SLURM testbed is not up; on a disposable Debian 12 machine, `sudo tests/cluster up` starts it")
+    return Testbed()
+
+
+@pytest.fixture
+def campaign(tmp_path):
+    """A folder for a campaign file. Whatever it leaves running is ended afterwards."""
+    campaign = Campaign(tmp_path / "work")
+    yield campaign
+    campaign.clean_up()

@@ -1,0 +1,196 @@
+"""A simulated cluster and journal on which everything goes wrong, and the promises that must hold all the same."""
+
+import itertools
+import random
+from collections import Counter
+
+from bayesopt_hpc import EvaluateAgain, EvaluationFailed
+from bayesopt_hpc.campaign.guard import Burning
+from bayesopt_hpc.campaign.loop import Aim
+from bayesopt_hpc.campaign.trials import TrialState
+from bayesopt_hpc.cluster.jobs import Answer, Fault, Submission
+from bayesopt_hpc.errors import BohpcError, Unavailable
+from benchmarks.simulated import MemoryJournal, RandomSearch, SimulatedClock, SimulatedCluster, drive, settings_for
+
+MISHAPS = ("die before", "die midway", "die after", "fail before", "drop the reply", "act late")
+GRACE_S = 120
+
+
+class Crash(BaseException):
+    """The driver is killed."""
+
+
+class Fate:
+    """Decides what happens at each journal write and each remote call: by chance, or at one chosen step."""
+
+    def __init__(self, rng, rate=0.0, at=None):
+        self.rng, self.rate, self.at = rng, rate, at
+        self.steps = 0
+        self.seen = Counter()
+
+    def next(self, where):
+        self.steps += 1
+        assert self.steps < 50_000, "the campaign makes no progress"
+        mishap = self.at[1] if self.at and self.at[0] == self.steps else None
+        if self.rng.random() < self.rate:
+            mishap = self.rng.choice(MISHAPS)
+        self.seen[where, mishap] += 1
+        return mishap
+
+
+class FragileJournal(MemoryJournal):
+    def __init__(self, fate):
+        super().__init__()
+        self.fate = fate
+
+    def append(self, records):
+        mishap = self.fate.next("journal")
+        if mishap == "fail before":
+            raise Unavailable("the local disk is full")
+        kept = {"die before": 0, "die midway": self.fate.rng.randrange(len(records))}.get(mishap, len(records))
+        super().append(records[:kept])
+        if mishap and mishap.startswith("die"):
+            raise Crash
+
+
+class HostileCluster(SimulatedCluster):
+    """Besides the fate of each call: nodes fail, jobs are requeued, the disk lags, the queue lies and fills up."""
+
+    def __init__(self, rng, fate):
+        super().__init__(SimulatedClock(), self._evaluate, self._run_time, lambda job: rng.expovariate(1 / 30))
+        self.rng, self.fate = rng, fate
+        self.submit_limit = rng.choice([2, 1000, 1000])
+        self._lied_at = -1e9
+
+    def _evaluate(self, params):
+        luck = self.rng.random()
+        return EvaluateAgain("licence") if luck < 0.1 else EvaluationFailed(f"{luck}") if luck < 0.2 else params["x"]
+
+    def _run_time(self, job):
+        return self.rng.uniform(1, 200)
+
+    def disk_lag(self):
+        return self.rng.choice([0, 0, self.rng.uniform(0, 0.9 * GRACE_S)])
+
+    def enqueue(self, time, job):
+        queued = super().enqueue(time, job)
+        if self.rng.random() < 0.1:
+            self.at(time + self.rng.uniform(0, 100), self._fail_node, queued)
+        return queued
+
+    def _fail_node(self, time, queued):
+        if queued.alive:
+            self.end(time, queued, self.rng.choice([Fault("NODE_FAIL"), None]))
+            if self.rng.random() < 0.3:
+                super().enqueue(time, queued.job)
+
+    def listings(self):
+        if self.clock.now() - self._lied_at > 4 * GRACE_S and self.rng.random() < 0.05:
+            self._lied_at = self.clock.now()
+            return {}
+        return super().listings()
+
+    def _call(self, name, jobs, act):
+        self.clock.sleep(self.rng.uniform(0, 2))
+        self.catch_up()
+        mishap = self.fate.next(name)
+        if mishap == "act late":
+            self.at(self.clock.now() + self.rng.uniform(0, 90), lambda time: act(jobs))
+        elif mishap not in ("die before", "fail before"):
+            result = act(jobs[: self.rng.randint(0, len(jobs))] if mishap == "die midway" else jobs)
+        if mishap:
+            raise Crash if mishap.startswith("die") else Unavailable(mishap)
+        return result
+
+    def _submit(self, jobs):
+        answers = []
+        for job in jobs:
+            if answers and answers[-1].answer is not Answer.ACCEPTED:
+                answers.append(Submission(Answer.NOT_TRIED))
+            elif sum(queued.alive for queued in self.queue.values()) >= self.submit_limit:
+                answers.append(Submission(Answer.LIMIT, "QOSMaxSubmitJobPerUserLimit"))
+            elif self.rng.random() < 0.05:  # sbatch times out, and the controller takes the job later
+                self.at(self.clock.now() + self.rng.uniform(0, 90), self._land_without_receipt, job)
+                answers.append(Submission(Answer.UNKNOWN, "Socket timed out"))
+            else:
+                answers.append(Submission(Answer.ACCEPTED, job_id=self.enqueue(self.clock.now(), job).job_id))
+        return answers
+
+    def _land_without_receipt(self, time, job):
+        self.enqueue(time, job)
+        self.folder(job).receipt = None
+
+    def submit(self, jobs):
+        return self._call("submit", jobs, self._submit)
+
+    def poll(self, jobs, patience_s=0.0):
+        return self._call("poll", jobs, super().poll)
+
+    def withdraw(self, jobs):
+        self._call("withdraw", jobs, super().withdraw)
+
+    def cancel(self, jobs, listings):
+        self._call("cancel", jobs, lambda some: SimulatedCluster.cancel(self, some, listings))
+
+    def inquire(self, jobs):
+        return self._call("inquire", jobs, super().inquire)
+
+    def open(self, jobs, names):
+        return self._call("open", jobs, lambda some: SimulatedCluster.open(self, some, names)) if jobs else []
+
+
+def play(seed, rate=0.0, at=None):
+    """One campaign, resumed until it finishes and then checked. Returns its fate."""
+    rng = random.Random(seed)
+    random.seed(seed)  # for the jitter of the back-off
+    fate = Fate(rng, rate, at)
+    cluster, journal = HostileCluster(rng, fate), FragileJournal(fate)
+    slots, ends_early = rng.randint(1, 5), rng.random() < 0.25
+    settings = settings_for(
+        {
+            "parameters": {"x": [0, 1]},
+            "cluster": {"scheduler": "slurm", "max_jobs": slots, "poll": rng.choice([20, 60, 60])},
+            "optimizer": {"batch": rng.randint(1, slots), "blocking_fraction": rng.choice([0, 0, 0.5, 1])},
+            "outcomes": {"grace": GRACE_S},
+            "budget": {"evaluations": rng.randint(3, 8), "target": 0.2 if ends_early else None},
+        }
+    )
+    while not any('"finished"' in line for line in journal.lines[-2:]):
+        aim = Aim.CANCEL if journal.lines and rng.random() < 0.1 else Aim.RUN
+        try:
+            drive(settings, cluster, journal, lambda state: RandomSearch(rng), aim)
+        except (Crash, Unavailable, Burning):
+            cluster.clock.sleep(rng.choice([0, 10, 1000]))
+        except BohpcError as stop:
+            assert "nothing queued" in str(stop)
+    check_promises(journal.replay(), cluster, settings)
+    return fate
+
+
+def check_promises(state, cluster, settings):
+    # A job whose sbatch lands after it was given up may still pass through the queue, but it can never run.
+    left = [q for q in cluster.queue.values() if q.alive and cluster.folder(q.job).claim in (None, q.job_id)]
+    assert not left, "a job is left behind"
+    cluster.clock.sleep(10_000)
+    cluster.catch_up()
+    runs = Counter((run.job.trial, run.job.attempt) for run in cluster.runs)
+    assert max(runs.values(), default=1) == 1, "an attempt ran twice"
+    for trial in state.trials.values():
+        own = [run for run in cluster.runs if run.job.trial == trial.number]
+        assert all(run.job.params == trial.params for run in own)
+        assert all(a.ended_at <= b.started_at for a, b in itertools.pairwise(own)), "a trial ran twice at once"
+        results = [run.outcome for run in own if isinstance(run.outcome, dict | EvaluationFailed)]
+        assert len(results) <= 1, "a trial ran twice"
+        if results and isinstance(results[0], dict):
+            assert (trial.state, trial.outputs) == (TrialState.DONE, results[0]), "a result is lost"
+        elif results:
+            assert (trial.state, trial.reason) == (TrialState.FAILED, results[0].reason), "a result is lost"
+        else:
+            repeats = sum(isinstance(run.outcome, EvaluateAgain) for run in own)
+            expected = TrialState.FAILED if repeats > settings.job.retries else TrialState.CANCELLED
+            assert trial.state is expected, "a site fault spent budget"
+    if "target" in state.finished:
+        assert state.best.value <= settings.budget.target
+        assert state.evaluations <= settings.budget.evaluations
+    else:
+        assert state.evaluations == len(state.trials) == settings.budget.evaluations, "the budget is missed"
