@@ -77,7 +77,7 @@ echo "$(now) $cpus" >.bohpc/started
 
 # Job control gives each its own process group, so that it can be ended with all its children.
 set -m
-bash "$PWD/.bohpc/job" </dev/null >stdout 2>stderr &
+bash .bohpc/job </dev/null >stdout 2>stderr &
 payload=$!
 if [ "$timeout" -gt 0 ] || [ -n "$1" ]; then
     watch "$1" &

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesopt_hpc.campaign.trials import Attempt, Ending, Imported, Trial, TrialState
 from bayesopt_hpc.errors import InputError
-from bayesopt_hpc.problem.goals import Best, Goals, pareto_indices
+from bayesopt_hpc.problem.goals import DEFAULT_OUTPUT, Best, Goals, pareto_indices
 from bayesopt_hpc.problem.parameters import Parameter, Point, parse_parameters
 
 Record = dict[str, Any]
@@ -55,7 +55,10 @@ class State:
 
     @property
     def objective_names(self) -> list[str]:
-        return [objective.name for objective in self.goals.objectives] or [(self.output_names or ["value"])[0]]
+        if self.goals.objectives:
+            return [objective.name for objective in self.goals.objectives]
+        outputs = self.settings.get("outputs") or next((result.outputs for result in self.results()), {})
+        return list(outputs) if len(outputs) == 1 else [DEFAULT_OUTPUT]
 
     @property
     def output_names(self) -> list[str]:

@@ -7,6 +7,7 @@ import click
 
 from bayesopt_hpc.cli.common import campaign_argument, say
 from bayesopt_hpc.errors import BohpcError
+from bayesopt_hpc.text.counting import counted
 
 if TYPE_CHECKING:
     from bayesopt_hpc.campaign.definition import Definition
@@ -45,11 +46,10 @@ def check(campaign: str | None, trial: bool) -> None:
 
 
 def _describe(definition: "Definition") -> None:
-    from bayesopt_hpc.cli.wording import plural
 
     goals = [f"{'minimize' if o.sign > 0 else 'maximize'} {o.name}" for o in definition.goals.objectives]
     goal = ", ".join(goals) or f"minimize {next(iter(definition.settings.outputs), 'the output')}"
-    click.echo(f"{definition.file.path} is valid: {plural(len(definition.parameters), 'parameter')}; {goal}.")
+    click.echo(f"{definition.file.path} is valid: {counted(len(definition.parameters), 'parameter')}; {goal}.")
     if unused := [p.name for p in definition.parameters if p.name not in definition.recipe.used_names]:
         click.echo(f"Note: no {{{{ }}}} uses {', '.join(unused)}, so the job sees that only in params.json.")
 

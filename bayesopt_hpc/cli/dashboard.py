@@ -11,8 +11,9 @@ from bayesopt_hpc.campaign.outlook import best_so_far, outlook
 from bayesopt_hpc.campaign.state import State
 from bayesopt_hpc.campaign.summary import campaign_state
 from bayesopt_hpc.campaign.trials import Trial, TrialState
-from bayesopt_hpc.cli.wording import brief, never_starts_warning, pairs, plural, since, source_of, why_no_best
+from bayesopt_hpc.cli.wording import brief, never_starts_warning, pairs, since, source_of, why_no_best
 from bayesopt_hpc.cluster.slurm import never_starts
+from bayesopt_hpc.text.counting import counted
 from bayesopt_hpc.text.durations import format_duration
 
 _STYLES = {"running": "green", "finished": "green", "stopped": "yellow", "queued": "yellow", "waiting": "cyan"}
@@ -73,7 +74,7 @@ def _best(state: State, fancy: bool) -> Iterator[Text]:
         return
     if len(state.goals.objectives) > 1:
         front = state.pareto()
-        yield Text(f"{plural(len(front), 'design')} on the Pareto front", "bold green")
+        yield Text(f"{counted(len(front), 'design')} on the Pareto front", "bold green")
         for name, values in zip(state.objective_names, zip(*(r.values for r in front), strict=True), strict=True):
             yield Text(f"{name} from {brief(min(values))} to {brief(max(values))}")
         return
@@ -85,7 +86,7 @@ def _best(state: State, fancy: bool) -> Iterator[Text]:
     yield Text(pairs(best.params))
     if len(trend := best_so_far(state)) > 1 and not best.interval:
         unchanged = trend.count(trend[-1]) - 1
-        news = f"no better in {plural(unchanged, 'result')}" if unchanged else "just improved"
+        news = f"no better in {counted(unchanged, 'result')}" if unchanged else "just improved"
         yield Text.assemble((_sparkline(trend, fancy), "cyan"), f"  from {brief(trend[0])}; {news}")
 
 
@@ -134,7 +135,7 @@ def _failures(state: State) -> Iterator[Text]:
         shown = reason if len(reason) <= 110 else reason[:107] + "..."
         yield Text.assemble((f"{len(trials)} x ", "red"), shown, (f" (trial {trials[-1].number})", "dim"))
     if rest := ranked[_CAUSES:]:
-        yield Text(f"{sum(map(len, rest))} more, of {plural(len(rest), 'other cause')}", "dim")
+        yield Text(f"{sum(map(len, rest))} more, of {counted(len(rest), 'other cause')}", "dim")
 
 
 def _connection(state: State, live: bool) -> Iterator[Text]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from bayesopt_hpc.cli.common import campaign_argument, say
+from bayesopt_hpc.text.counting import counted
 
 if TYPE_CHECKING:
     from bayesopt_hpc.campaign.state import State
@@ -72,20 +73,21 @@ def retry(campaign: str | None, numbers: tuple[int, ...], reparse: bool, accept_
     from bayesopt_hpc.campaign.store import Store
     from bayesopt_hpc.campaign.trials import TrialState
     from bayesopt_hpc.cli.terminal import Keyboard
-    from bayesopt_hpc.cli.wording import plural
 
     store = Store.locate(campaign)
     state = store.read()
     if reparse:
         tally = upkeep.reparse(store, numbers, Keyboard())
         say(
-            f"Read {plural(tally.total(), 'trial')} again" + "".join(f"; {n} {what}" for what, n in tally.items()) + "."
+            f"Read {counted(tally.total(), 'trial')} again"
+            + "".join(f"; {n} {what}" for what, n in tally.items())
+            + "."
         )
         state = store.read()
     elif chosen := [trial.number for trial in failed_trials(state, numbers)]:
         state = _drive(store, accept_changes, chosen)
         recovered = sum(state.trials[number].state is TrialState.DONE for number in chosen)
-        say(f"Of {plural(len(chosen), 'trial')} to run again, {recovered} succeeded.")
+        say(f"Of {counted(len(chosen), 'trial')} to run again, {recovered} succeeded.")
     else:
         say("No trial has failed, so there is nothing to run again.")
     if not state.finished:

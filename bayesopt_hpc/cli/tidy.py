@@ -7,6 +7,7 @@ import click
 
 from bayesopt_hpc.cli.common import campaign_argument, say
 from bayesopt_hpc.errors import BohpcError
+from bayesopt_hpc.text.counting import counted
 
 
 @click.command()
@@ -26,11 +27,10 @@ def cancel(campaign: str | None, drain: bool) -> None:
     from bayesopt_hpc.campaign.store import Store
     from bayesopt_hpc.campaign.trials import TrialState
     from bayesopt_hpc.cli.terminal import Keyboard
-    from bayesopt_hpc.cli.wording import plural
 
     store = Store.locate(campaign)
     before, file = store.read(), shlex.quote(str(store.file))
-    in_flight = plural(len(before.live_attempts()), "job")
+    in_flight = counted(len(before.live_attempts()), "job")
     if before.finished:
         say("The campaign has finished, so there is nothing to cancel.")
     elif not drain:
@@ -38,8 +38,8 @@ def cancel(campaign: str | None, drain: bool) -> None:
         after = store.read()
         count = sum(after.trials[number].state is TrialState.CANCELLED for number in before.open)
         count += sum(t.state is TrialState.CANCELLED for t in after.trials.values() if t.number not in before.trials)
-        waiting = f" The results of {plural(len(after.open), 'ended job')} are still to be read." * bool(after.open)
-        say(f"Cancelled {plural(count, 'trial')}.{waiting} `bohpc resume {file}` carries on.")
+        waiting = f" The results of {counted(len(after.open), 'ended job')} are still to be read." * bool(after.open)
+        say(f"Cancelled {counted(count, 'trial')}.{waiting} `bohpc resume {file}` carries on.")
     elif control.drain(store):
         say(f"Draining: the driver submits no more, and stops after the {in_flight} in flight.")
     else:
@@ -65,7 +65,6 @@ def clean(campaign: str | None, keep_best: int, yes: bool) -> None:
     from bayesopt_hpc.campaign import upkeep
     from bayesopt_hpc.campaign.store import Store
     from bayesopt_hpc.cli.terminal import Keyboard
-    from bayesopt_hpc.cli.wording import plural
 
     store = Store.locate(campaign)
     state = store.read()
@@ -73,7 +72,7 @@ def clean(campaign: str | None, keep_best: int, yes: bool) -> None:
         say("There is no folder to free.")
         return
     places = ", ".join(dict.fromkeys(job.root or str(store.jobs_folder) for job in jobs))
-    folders = f"the folders of {plural(len(jobs), 'ended job')}"
+    folders = f"the folders of {counted(len(jobs), 'ended job')}"
     if not yes:
         host = state.settings["cluster"]["host"] or "this machine"
         click.echo(f"Delete {folders} in {places} on {host}? [y/N] ", nl=False, err=True)

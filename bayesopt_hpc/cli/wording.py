@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from bayesopt_hpc.campaign.state import State
 from bayesopt_hpc.campaign.trials import Trial, TrialState
 from bayesopt_hpc.problem.parameters import Value
+from bayesopt_hpc.text.counting import counted
 from bayesopt_hpc.text.durations import format_duration
 
 _FRONT_ROWS = 20
@@ -21,10 +22,6 @@ def exact(value: Value) -> str:
 
 def pairs(values: Mapping[str, Value]) -> str:
     return "  ".join(f"{name}={brief(value)}" for name, value in values.items())
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def since(moment: float) -> str:
@@ -47,7 +44,7 @@ def source_of(trial: int | None) -> str:
 def result_lines(state: State) -> Iterator[str]:
     """The answer that a campaign ends with. Parameters keep all their digits, to be copied."""
     if len(state.goals.objectives) > 1 and (front := state.pareto()):
-        yield f"Pareto front of {plural(len(front), 'design')}:"
+        yield f"Pareto front of {counted(len(front), 'design')}:"
         for result in front[:_FRONT_ROWS]:
             values = pairs(dict(zip(state.objective_names, result.values, strict=True)))
             yield f"  {source_of(getattr(result, 'number', None))}: {values}  at  {pairs(result.params)}"

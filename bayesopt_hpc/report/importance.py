@@ -10,7 +10,8 @@ from bayesopt_hpc.report.scales import ValueScale
 from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
 from bayesopt_hpc.report.style import BLUE, MUTED, panels
 from bayesopt_hpc.report.subject import Subject
-from bayesopt_hpc.report.words import counted, label, listed
+from bayesopt_hpc.report.words import label, listed
+from bayesopt_hpc.text.counting import counted
 
 _SAMPLES = 256
 _MAX_BARS = 12

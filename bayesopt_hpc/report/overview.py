@@ -7,7 +7,8 @@ from bayesopt_hpc.problem.goals import Best
 from bayesopt_hpc.problem.parameters import Choice, Value
 from bayesopt_hpc.report.scales import ParameterScale
 from bayesopt_hpc.report.subject import Subject
-from bayesopt_hpc.report.words import counted, digits_for, listed, written
+from bayesopt_hpc.report.words import digits_for, listed, written
+from bayesopt_hpc.text.counting import counted
 from bayesopt_hpc.text.durations import format_duration
 
 _NEAR_BOUND = 0.005

@@ -14,7 +14,8 @@ from bayesopt_hpc.report.scales import ParameterScale
 from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
 from bayesopt_hpc.report.style import BEST, FAILED, INFEASIBLE, add_legend, blank_figure, dots
 from bayesopt_hpc.report.subject import Subject
-from bayesopt_hpc.report.words import counted, listed
+from bayesopt_hpc.report.words import listed
+from bayesopt_hpc.text.counting import counted
 
 MAX_PARAMETERS = 6
 

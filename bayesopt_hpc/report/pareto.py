@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
 from bayesopt_hpc.report.style import AMBER, CHOSEN, INFEASIBLE, RESULT, add_legend, dots, panels
 from bayesopt_hpc.report.subject import Subject
-from bayesopt_hpc.report.words import counted, label
+from bayesopt_hpc.report.words import label
+from bayesopt_hpc.text.counting import counted
 
 
 def draw_pareto(subject: Subject) -> Drawing:

@@ -15,7 +15,8 @@ from bayesopt_hpc.report.scales import time_unit
 from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
 from bayesopt_hpc.report.style import AMBER, BLUE, INK, MUTED, PALE_BLUE, RED, add_legend, blank_figure
 from bayesopt_hpc.report.subject import Subject
-from bayesopt_hpc.report.words import counted, written
+from bayesopt_hpc.report.words import written
+from bayesopt_hpc.text.counting import counted
 from bayesopt_hpc.text.durations import format_duration
 
 _QUEUED = ("queued", "#d9dee7")

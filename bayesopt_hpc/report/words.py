@@ -35,9 +35,5 @@ def label(text: str, width: int = 28) -> str:
     return plain if len(plain) <= width else f"{plain[: width - 1]}…"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(names: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)

@@ -90,10 +90,11 @@ class Recipe:
         if self._job.script:
             files[".bohpc/script"] = encode(main), 0o755
             directives = [line for _, line in sbatch_options.directives(main)]
-            main = _run_script(main)
+            main = _run_script(main, may_have_moved=bool(setup))
         # A job on this machine inherits the user's session. Only `setup` may need more, such as `conda activate`.
-        login = "bohpc_login" if not on_this_machine else "bohpc_login_keeping_session" if setup else ""
-        body = ["#!/bin/bash", ". ./.bohpc/login.sh", login, "set -e -o pipefail", *setup, main, ""]
+        login = "bohpc_login" if not on_this_machine else "bohpc_login_keeping_session" if setup else "true"
+        # Ours shares the first line, so that bash's line numbers are the user's.
+        body = f". ./.bohpc/login.sh; {login}; set -e -o pipefail; " + "\n".join([*setup, main, ""])
         header = [
             "#!/bin/bash",
             *directives,
@@ -102,7 +103,7 @@ class Recipe:
         ]
         files |= {
             "params.json": (json.dumps(job.params, indent=2).encode() + b"\n", 0o644),
-            ".bohpc/job": (encode("\n".join(body)), 0o755),
+            ".bohpc/job": (encode(body), 0o644),
             ".bohpc/login.sh": (self._login_text, 0o644),
             ".bohpc/wrapper": (encode("\n".join([*header, ""])) + self._wrapper_text, 0o755),
             f".bohpc/is-{job.tag}": (b"", 0o644),
@@ -182,11 +183,12 @@ def _listed_values(parameter: Parameter) -> Sequence[Value]:
     return [parameter.value] if isinstance(parameter, Fixed) else []
 
 
-def _run_script(script: str) -> str:
+def _run_script(script: str, *, may_have_moved: bool) -> str:
     """The shebang is followed by hand, since scratch file systems are often mounted noexec."""
     first_line = script.partition("\n")[0]
     interpreter = first_line[2:].strip().split(None, 1) if first_line.startswith("#!") else []
-    return f'exec {shlex.join(interpreter or ["bash"])} "${{0%/job}}/script"'
+    path = '"$SLURM_SUBMIT_DIR"/' * may_have_moved + ".bohpc/script"
+    return f"exec {shlex.join(interpreter or ['bash'])} {path}"
 
 
 @contextmanager
