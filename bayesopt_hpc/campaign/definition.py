@@ -13,9 +13,9 @@ from bayesopt_hpc.config.loader import load_settings
 from bayesopt_hpc.config.plugins import load_plugin, plugin_file
 from bayesopt_hpc.config.settings import Settings
 from bayesopt_hpc.config.yaml_file import YamlFile
-from bayesopt_hpc.errors import InputError
+from bayesopt_hpc.errors import InputError, suggest
 from bayesopt_hpc.problem.goals import DEFAULT_OUTPUT, Goals
-from bayesopt_hpc.problem.parameters import Parameter, check_name, parse_parameters
+from bayesopt_hpc.problem.parameters import Choice, Parameter, check_name, parse_parameters
 from bayesopt_hpc.results.reader import Reader
 from bayesopt_hpc.text.tables import Row, read_rows
 
@@ -109,6 +109,10 @@ def _read_data(settings: Settings, parameters: tuple[Parameter, ...], goals: Goa
 
 
 def _row_fault(row: Row, parameters: tuple[Parameter, ...], goals: Goals) -> str | None:
+    for parameter in parameters:
+        if isinstance(parameter, Choice) and not parameter.admits(value := row.params[parameter.name]):
+            hint = suggest(str(value), map(str, parameter.choices))
+            return f"{value!r} is not one of the choices of {parameter.name}. {hint}"
     if row.outputs:
         try:
             goals.values(row.params, row.outputs)

@@ -42,8 +42,9 @@ class Guard:
             self._count_site_fault(trial)
 
     def _count_failure(self, trial: Trial) -> None:
-        self._failures[trial.cause] += 1
-        count = self._failures[trial.cause]
+        kind = trial.cause.partition(":")[0]  # without the quoted line of the log
+        self._failures[kind] += 1
+        count = self._failures[kind]
         limit = self._later_limit if self._state.counts[TrialState.DONE] else FIRST_FAILURES
         if count >= limit or self._failures.total() >= self._later_limit:
             alike = f"{count} trials failed alike" if count > 1 else f"{self._failures.total()} trials failed"

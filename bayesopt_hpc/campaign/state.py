@@ -62,7 +62,7 @@ class State:
 
     @property
     def output_names(self) -> list[str]:
-        seen = (name for result in self.results() for name in result.outputs)
+        seen = (name for result in (*self.imported, *self.trials.values()) for name in result.outputs)
         return list(dict.fromkeys([*self.settings.get("outputs", ()), *seen]))
 
     @property
@@ -239,6 +239,9 @@ class State:
         if not all(map(math.isfinite, values)):
             return
         result.values, result.feasible = values, self.goals.feasible(result.params, result.outputs)
+        # Earlier data may reach beyond today's ranges. It teaches the model, but it is no answer.
+        if isinstance(result, Imported) and self.goals.misfit(result.params, self.parameters):
+            result.feasible = False
         leader = self._leader
         if result.feasible and (leader is None or self.goals.costs(values) < self.goals.costs(leader.values)):
             self._leader = result

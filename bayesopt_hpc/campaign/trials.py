@@ -89,7 +89,7 @@ class Trial:
     @property
     def cause(self) -> str:
         """The reason without what differs from trial to trial, so that failures can be grouped."""
-        return re.sub(r"(?<![\w.])(?<!code )(?<!signal )[-+]?\d[\d.]*(e[-+]?\d+)?", "N", self.reason or "")
+        return re.sub(r"(?<![\w.+-])(?<!code )(?<!signal )[\w.+-]*\d[\w.+-]*", "N", (self.reason or "")[:500])
 
 
 @dataclass(slots=True)

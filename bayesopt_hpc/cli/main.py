@@ -55,7 +55,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except OSError as error:
-            code, message = 1, f"Error: {error.filename or 'a file'}: {error.strerror or error}."
+            code, message = 1, f"Error: cannot use {error.filename or 'the output'}: {error.strerror or error}."
         say(message)
         raise click.exceptions.Exit(code)
 

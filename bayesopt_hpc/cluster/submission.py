@@ -19,6 +19,8 @@ _FUNCTIONS = """
 tell() { echo "$1|$2|${3//$'\\n'/$'\\f'}"; }
 # The job goes first, so that nothing can run in a folder that is half removed.
 discard() { for tag; do rm -f "$tag/.bohpc/job"; rm -rf "$tag"; done; }
+# A job that cannot even write its markers would look lost, again and again.
+has_room() { printf '%262144s' '' >"$1/.bohpc/probe" && rm "$1/.bohpc/probe"; }
 link_to() {
     case $1 in /*) ;; *) set -- "$HOME/$1" "$2" ;; esac
     ls -dL "$1" >/dev/null && ln -s "$1" "$2"
@@ -64,7 +66,7 @@ def script(commands: Mapping[Job, str], root: str, inputs: str, links: Mapping[s
 link() {{ {linking}true; }}
 inputs={inputs}
 cd {shlex.quote(root)} && [ -d $inputs ] || {{ cat >/dev/null; tell unstaged {tags[0]} '{INPUTS_MISSING}'; exit; }}
-if ! said=$(tar -xzmof - 2>&1); then
+if ! said=$({{ tar -xzmof - && has_room {tags[0]}; }} 2>&1); then
     cat >/dev/null
     tell unstaged {tags[0]} "$said"
     discard {" ".join(tags)}

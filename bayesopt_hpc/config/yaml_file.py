@@ -13,7 +13,7 @@ import yaml
 
 from bayesopt_hpc.config.base import WrittenFloat, WrittenInt
 from bayesopt_hpc.errors import InputError, Where
-from bayesopt_hpc.text.decoding import decode
+from bayesopt_hpc.text.decoding import decode, read_at_most
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
@@ -158,16 +158,6 @@ class YamlFile:
 
 
 def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 1024} KB. Is it the campaign file?")
-    try:
-        text = decode(data)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    text = decode(read_at_most(path, MAX_BYTES, "Is it the campaign file?"))
     # Text pasted from a web page is often indented with no-break spaces.
     return re.sub(r"(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text).replace(":\xa0", ": ")

@@ -26,9 +26,7 @@ def write_csv(state: State, stream: TextIO) -> None:
 
 def _columns(state: State) -> dict[str, _Cell]:
     parameter_names = state.goals.parameter_names
-    # A trial keeps its outputs even if an edited objective has no value for them.
-    recorded = (name for trial in state.trials.values() for name in trial.outputs)
-    output_names = dict.fromkeys([*state.output_names, *recorded, *sorted(state.goals.output_names)])
+    output_names = dict.fromkeys([*state.output_names, *sorted(state.goals.output_names)])
     taken = {*parameter_names, *output_names}
 
     def own(**values: Callable[[Trial], Value | None]) -> dict[str, _Cell]:

@@ -1,6 +1,9 @@
 """Bytes to text, for files that people save and logs that programs write."""
 
 import codecs
+from pathlib import Path
+
+from bayesopt_hpc.errors import InputError
 
 SAMPLE_BYTES = 4096
 
@@ -21,6 +24,18 @@ _ZEROS = {
 # Windows-1252 leaves five bytes undefined; they keep their Latin-1 meaning.
 _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _ESCAPED_WINDOWS = {0xDC00 + byte: character for byte, character in _WINDOWS.items()}
+
+
+def read_at_most(path: Path, limit_bytes: int, advice: str) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limit_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > limit_bytes:
+        limit = f"{limit_bytes >> 20} MiB" if limit_bytes >> 20 else f"{limit_bytes >> 10} KB"
+        raise InputError(f"{path} is larger than the limit of {limit}. {advice}")
+    return data
 
 
 def decode(data: bytes) -> str:

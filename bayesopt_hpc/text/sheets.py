@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from bayesopt_hpc.errors import InputError, suggest
-from bayesopt_hpc.text.decoding import decode
+from bayesopt_hpc.text.decoding import decode, read_at_most
 from bayesopt_hpc.text.quoting import one_line
 
 MAX_BYTES = 64 * 2**20
@@ -64,13 +64,7 @@ def read_sheet(path: Path, names: Collection[str]) -> Sheet:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Remove rows or columns.")
+    data = read_at_most(path, MAX_BYTES, "Remove rows or columns.")
     if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
         raise InputError(f"{path} has more than the limit of {MAX_LINES:,} lines. Remove rows, empty ones first.")
     if data.startswith(_WORKBOOKS):

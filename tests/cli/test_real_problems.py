@@ -35,7 +35,7 @@ def test_several_objectives_give_a_front(campaign):
 
 
 def test_known_rows_cost_nothing_and_the_others_run_first_and_once(campaign):
-    campaign.put("earlier.csv", "x,value\n0.5,-3\n0.25,\n0.75,\n")
+    campaign.put("earlier.csv", "x,value\n7,-9\n0.5,-3\n0.25,\n0.75,\n")
     campaign.write("echo {{ x }}", 1, optimizer={"data": "earlier.csv"}).bohpc("run")
     assert "from optimizer.data" in campaign.write(evaluations=3).bohpc("resume").stdout
     xs = [trial["params"]["x"] for trial in campaign.trials()]
@@ -47,6 +47,14 @@ def test_a_sweep_needs_no_budget_and_may_repeat_a_point(campaign):
     campaign.put("sweep.csv", "x\n0.1\n0.2\n0.1\n")
     campaign.write("echo {{ x }}", optimizer={"data": "sweep.csv"}, budget={"evaluations": None}).bohpc("run")
     assert [trial["value"] for trial in campaign.trials()] == [0.1, 0.2, 0.1]
+
+
+def test_a_misspelt_choice_in_the_data_is_refused(campaign):
+    campaign.put("earlier.csv", "x,scheme,value\n0.1,upwnd,3\n")
+    campaign.write(
+        "echo 1", parameters={"scheme": {"choices": ["upwind", "linear"]}}, optimizer={"data": "earlier.csv"}
+    )
+    assert "Did you mean 'upwind'" in campaign.bohpc("run", code=2).stderr
 
 
 def test_a_row_to_run_must_fit_the_bounds(campaign):
