@@ -62,7 +62,8 @@ class State:
 
     @property
     def output_names(self) -> list[str]:
-        seen = (name for result in (*self.imported, *self.trials.values()) for name in result.outputs)
+        results: list[Trial | Imported] = [*self.imported, *self.trials.values()]
+        seen = (name for result in results for name in result.outputs)
         return list(dict.fromkeys([*self.settings.get("outputs", ()), *seen]))
 
     @property

@@ -70,6 +70,8 @@ class Store:
 
     def read(self) -> State:
         state = JournalFile(self.journal_path).replay()
+        if not state.settings and self.has_live_driver():
+            raise BohpcError(f"the driver of {self.file} is still logging in. Try again in a moment.")
         if not state.settings:
             raise InputError(f"{self.file} has not been run yet. Start it with `bohpc run {self.file}`.")
         return state
