@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from bayesopt_hpc.cluster.jobs import Fault, Listing, Sighting
 from bayesopt_hpc.cluster.scheduler import Scheduler, parse_id
 
-DRIVER = "driver"  # in the claim of a job that must not run
-
 _TIMED_OUT = Fault("the job ran longer than `job.timeout`.", of_the_point=True)
 _DISK_FULL = Fault("the disk or the quota on the cluster was full when the job ended")
 
@@ -15,7 +13,8 @@ _DISK_FULL = Fault("the disk or the quota on the cluster was full when the job e
 _LOOK = """
 look() {
     local claim= started= end= receipt= flag=
-    if [ -e "$2/claim" ]; then read -r claim <"$2/claim"; claim=${claim:-unknown}; fi
+    if [ -f "$2/claim" ]; then read -r claim <"$2/claim"; claim=${claim:-unknown}; fi
+    [ ! -d "$2/claim" ] || claim=driver
     read -r started <"$2/started"
     read -r end <"$2/end"
     [ ! -e "$2/disk-was-full" ] || flag=full
@@ -25,8 +24,9 @@ look() {
 } 2>/dev/null
 """
 
-TAKE_CLAIM = f"""
-take_claim() {{ mkdir -p "$1/.bohpc" && (set -C; echo {DRIVER} >"$1/.bohpc/claim"); }} 2>/dev/null
+# A job's claim is a file and the driver's a folder, so the two differ even where a full disk leaves the file empty.
+TAKE_CLAIM = """
+take_claim() { mkdir -p "$1/.bohpc" && mkdir "$1/.bohpc/claim"; } 2>/dev/null
 """
 
 
@@ -48,7 +48,9 @@ def looking_script(folders: Mapping[str, str], roots: Sequence[str]) -> str:
 
 def parse_sighting(fields: Sequence[str], listings: list[Listing], scheduler: Scheduler, skew_s: float) -> Sighting:
     claim, started, end, flag, receipt = fields
-    sighting = Sighting(listings, claimed=claim not in ("", DRIVER), revoked=claim == DRIVER, killed=flag == "killed")
+    sighting = Sighting(
+        listings, claimed=claim not in ("", "driver"), revoked=claim == "driver", killed=flag == "killed"
+    )
     listed = next(((listing.job_id, listing.cluster) for listing in listings), None)
     known = [found for found in (parse_id(claim), listed, scheduler.parse_receipt(receipt)) if found]
     if known:

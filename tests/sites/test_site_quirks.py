@@ -35,7 +35,9 @@ def assert_each_ran_once(campaign, testbed):
     ]
     for trial in campaign.trials():
         claims = [
-            file.read_text().strip() for file in testbed.scratch.glob(f"jobs/*/000{trial['trial']}*/.bohpc/claim")
+            file.read_text().strip()
+            for file in testbed.scratch.glob(f"jobs/*/000{trial['trial']}*/.bohpc/claim")
+            if file.is_file()
         ]
         assert trial["job_id"] in claims
 
