@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from bayesopt_hpc.campaign.access import logged_in_as_before
-from bayesopt_hpc.campaign.definition import make_reader
+from bayesopt_hpc.campaign.definition import PARSER_DIGEST, make_reader, parser_digest
 from bayesopt_hpc.campaign.ledger import Ledger, WallClock, event
 from bayesopt_hpc.campaign.loop import CANCELLED, Aim, Loop, Observer
 from bayesopt_hpc.campaign.store import Request, Store
@@ -65,7 +65,8 @@ def _act_alone(store: Store, terminal: Terminal, aim: Aim) -> None:
             return
         with logged_in_as_before(store, state, terminal) as (site, settings):
             try:
-                reader = make_reader(settings, store.base)
+                is_as_before = parser_digest(settings, store.base) == state.digests.get(PARSER_DIGEST)
+                reader = make_reader(settings, store.base) if is_as_before else None
             except InputError:
                 reader = None
             Loop(ledger, site, settings, store, reader, None, Observer()).run(aim)

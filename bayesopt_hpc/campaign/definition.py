@@ -1,6 +1,7 @@
 """A campaign file with all that it refers to, checked before anything is submitted."""
 
 import hashlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,9 +66,14 @@ def load_definition(path: Path) -> Definition:
         rows = _read_data(settings, parameters, goals, base)
         settings = _with_an_end(settings, rows)
         new_optimizer(settings.model_dump(mode="json"), base)
-    parser_source = settings.parser and plugin_file(settings.parser, base, ()).read_bytes() + settings.parser.encode()
-    parser_digest = hashlib.sha256(parser_source).hexdigest()[:16] if parser_source else None
-    return Definition(file, base, settings, parameters, goals, recipe, reader, rows, parser_digest)
+    return Definition(file, base, settings, parameters, goals, recipe, reader, rows, parser_digest(settings, base))
+
+
+def parser_digest(settings: Settings, base: Path) -> str | None:
+    if settings.parser is None:
+        return None
+    source = plugin_file(settings.parser, base, ("parser",)).read_bytes()
+    return hashlib.sha256(source + settings.parser.encode()).hexdigest()[:16]
 
 
 def make_reader(settings: Settings, base: Path) -> Reader:
@@ -97,7 +103,7 @@ def _check_outputs(settings: Settings, goals: Goals) -> None:
 def _read_data(settings: Settings, parameters: tuple[Parameter, ...], goals: Goals, base: Path) -> list[Row]:
     if settings.optimizer.data is None:
         return []
-    where, path = ("optimizer", "data"), base / Path(settings.optimizer.data).expanduser()
+    where, path = ("optimizer", "data"), base / Path(os.path.expanduser(settings.optimizer.data))
     try:
         rows = read_rows(path, parameters, _declared_outputs(settings))
     except InputError as error:

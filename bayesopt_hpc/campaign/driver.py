@@ -47,7 +47,7 @@ def drive(store: Store, attendant: Attendant, retrying: Sequence[int] | None = N
             ledger = Ledger(state, journal, WallClock())
             ledger.write(*edits.opening_records(state, definition, campaign_id))
             if retrying is not None:
-                ledger.write(*(event("reopened", trial=trial.number) for trial in _to_retry(state, retrying)))
+                ledger.write(*(event("reopened", trial=number) for number in retrying if _may_retry(state, number)))
             else:
                 ledger.write(*edits.refitting_records(state, definition.settings, ledger.clock.now()))
             optimizer = rebuild_optimizer(state, definition.base)
@@ -83,9 +83,8 @@ def log_tail(store: Store, trial: Trial) -> str:
     return ""
 
 
-def _to_retry(state: State, numbers: Sequence[int]) -> list[Trial]:
-    trials = [state.trials[number] for number in numbers if number not in state.open]
-    return [trial for trial in trials if not state.goals.misfit(trial.params, state.parameters)]
+def _may_retry(state: State, number: int) -> bool:
+    return number not in state.open and not state.goals.misfit(state.trials[number].params, state.parameters)
 
 
 def _explained(error: BohpcError, store: Store, state: State) -> BohpcError:

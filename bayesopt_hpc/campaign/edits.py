@@ -11,8 +11,8 @@ from bayesopt_hpc.campaign.loop import spent_budget
 from bayesopt_hpc.campaign.state import Record, State
 from bayesopt_hpc.campaign.trials import Trial, TrialState
 from bayesopt_hpc.config.settings import Settings
-from bayesopt_hpc.errors import InputError
-from bayesopt_hpc.problem.parameters import Choice, Fixed, is_number
+from bayesopt_hpc.errors import InputError, suggest
+from bayesopt_hpc.problem.parameters import has_meaning
 
 Confirm = Callable[[str], bool]
 
@@ -39,6 +39,9 @@ def check_edits(state: State, definition: Definition, confirm: Confirm) -> None:
     inputs = _changed_inputs(state, definition) if is_done or state.live_attempts() else []
     reading = _changed_reading(state, old, definition) if is_done else []
     objective = ["the objective"] if is_done and _objectives(old) != _objectives(new) else []
+    if is_done and (missing := definition.goals.output_names - set(state.output_names)):
+        hint = "Use `bohpc retry --reparse` first." if reading else suggest(min(missing), state.output_names)
+        raise InputError(f"{definition.file.path}: the earlier trials have no output '{min(missing)}'. {hint}")
     if not (changed := inputs + reading + objective):
         return
     listed = ", ".join(changed[:5]) + (f" and {len(changed) - 5} more" if len(changed) > 5 else "")
@@ -49,8 +52,6 @@ def check_edits(state: State, definition: Definition, confirm: Confirm) -> None:
             f"{question}{reparse} To mix old and new results, use `bohpc resume --accept-changes`. "
             f"Otherwise: {_START_AFRESH[0].lower()}{_START_AFRESH[1:]}"
         )
-    if missing := definition.goals.output_names - set(state.output_names) if is_done else None:
-        raise InputError(f"the earlier trials lack the output '{min(missing)}'. Use `bohpc retry --reparse` first.")
 
 
 def check_parameters(state: State, definition: Definition) -> None:
@@ -63,8 +64,7 @@ def check_parameters(state: State, definition: Definition) -> None:
                 raise InputError(message, ("parameters", name))
             for parameter in definition.parameters:
                 value = trial.params[parameter.name]
-                still_means = parameter.admits(value) if isinstance(parameter, Fixed) else is_number(value)
-                if not (still_means or isinstance(parameter, Choice)):
+                if not has_meaning(parameter, value):
                     message = f"trial {trial.number} ran with the value {value!r}. {_START_AFRESH}"
                     raise InputError(message, ("parameters", parameter.name))
 

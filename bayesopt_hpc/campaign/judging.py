@@ -7,9 +7,10 @@ from typing import Protocol
 from bayesopt_hpc.campaign.ledger import about
 from bayesopt_hpc.campaign.state import Record
 from bayesopt_hpc.campaign.trials import Attempt, Ending, Trial
-from bayesopt_hpc.cluster.folders import LOGS
+from bayesopt_hpc.cluster.folders import LOGS, TAIL_BYTES
 from bayesopt_hpc.cluster.jobs import JobFolder
 from bayesopt_hpc.cluster.shell import says_no_room
+from bayesopt_hpc.cluster.slurm import OUT_OF_MEMORY, step_ran_out_of_memory
 from bayesopt_hpc.errors import InputError
 from bayesopt_hpc.problem.goals import Goals
 from bayesopt_hpc.problem.outcomes import EvaluationFailed
@@ -32,15 +33,21 @@ def judge(folder: JobFolder, trial: Trial, attempt: Attempt, reader: Classifier,
         folder.size(name)
     verdict = reader.classify(folder, params=trial.params, exit_code=attempt.exit_code or 0, attempt=attempt.number)
     folder.check()
-    if isinstance(verdict.outcome, dict) and (fault := _objective_fault(trial.params, verdict.outcome, goals)):
-        return Verdict(EvaluationFailed(fault), verdict.sources)
-    return verdict
+    if not isinstance(verdict.outcome, dict):
+        return verdict
+    if step_ran_out_of_memory(_end_of_stderr(folder, TAIL_BYTES)):
+        return Verdict(EvaluationFailed(OUT_OF_MEMORY.reason))
+    fault = _objective_fault(trial.params, verdict.outcome, goals)
+    return Verdict(EvaluationFailed(fault), verdict.sources) if fault else verdict
 
 
 def ran_out_of_disk(folder: JobFolder) -> bool:
+    return says_no_room(_end_of_stderr(folder, _LAST_WORDS_BYTES))
+
+
+def _end_of_stderr(folder: JobFolder, length: int) -> str:
     size = folder.size("stderr") or 0
-    start = max(0, size - _LAST_WORDS_BYTES)
-    return bool(size) and says_no_room(folder.read("stderr", start, size - start).decode(errors="replace"))
+    return folder.read("stderr", max(0, size - length), length).decode(errors="replace") if size else ""
 
 
 def settled(attempt: Attempt, ending: Ending, reason: str | None, **fields: object) -> Record:

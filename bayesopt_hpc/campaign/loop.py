@@ -117,12 +117,17 @@ class Loop:
             self._submitter.needs_second_look = bool(self._spent)
         if self.aim in (Aim.RUN, Aim.RETRY) and not self._spent and not self._guard.alarm:
             self._fill_slots(findings.queue_is_empty)
+        if findings.undying:
+            raise Unavailable(f"cancelled jobs are still in the queue: {', '.join(findings.undying)}.")
         if self._state.outage:
             self._ledger.write(event("recovered"))
         return findings
 
     def _fill_slots(self, queue_was_empty: bool) -> None:
         free = max(0, self._settings.cluster.max_jobs - self._busy_slots())
+        # The ranges or constraints may have been edited while a trial's earlier attempt ran.
+        misfits = {t.number: self._state.goals.misfit(t.params, self._state.parameters) for t in self._jobless()}
+        self._ledger.write(*(event("shelved", trial=number, reason=why) for number, why in misfits.items() if why))
         waiting = len(self._jobless())
         # Points that would only wait behind a submit limit are better chosen later, with more results.
         if self._proposer and self.aim is Aim.RUN and not (waiting and self._submitter.is_hindered):

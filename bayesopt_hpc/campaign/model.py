@@ -10,6 +10,7 @@ from bayesopt_hpc.campaign.trials import TrialState
 from bayesopt_hpc.config.plugins import resolve_plugins
 from bayesopt_hpc.errors import InputError
 from bayesopt_hpc.optimize.optimizer import Optimizer
+from bayesopt_hpc.problem.parameters import has_meaning
 
 _OPTIONS_OF_THE_LOOP = ("data", "batch", "blocking_fraction")
 
@@ -42,7 +43,8 @@ def rebuild_optimizer(state: State, base: Path) -> Optimizer:
         teach(optimizer, row)
     for trial in state.trials.values():
         # Trials without results may stem from before the parameters were edited.
-        if trial.params.keys() == state.goals.parameter_names:
+        has_same_names = trial.params.keys() == state.goals.parameter_names
+        if has_same_names and all(has_meaning(p, trial.params[p.name]) for p in state.parameters):
             if trial.number in state.open:
                 optimizer.mark_busy(trial.params)
             elif trial.state is not TrialState.CANCELLED:

@@ -59,7 +59,7 @@ class Store:
     @classmethod
     def locate(cls, given: str | os.PathLike[str] | None) -> "Store":
         """The campaign that the user means: a file, its state folder, or the only one in a folder."""
-        path = Path(given or ".").expanduser()
+        path = Path(os.path.expanduser(given or "."))
         if path.is_dir() and path.suffix != SUFFIX:
             return cls(_only_campaign(path))
         if not path.exists() and not (path.name and path.with_suffix(SUFFIX).is_dir()):
@@ -91,6 +91,11 @@ class Store:
             raise DriverRunning(
                 f"{self.file} already has a live driver ({self._describe_driver()}). "
                 "Follow it with `bohpc status --watch`, or stop it with `bohpc cancel --drain`."
+            ) from None
+        except OSError as error:
+            raise BohpcError(
+                f"cannot lock {self.folder}: {error.strerror}. Keep the campaign on a disk that you may write to and "
+                "that has file locks, such as your home folder; `cluster.directory` can still be anywhere."
             ) from None
         journal = JournalFile(self.journal_path)
         try:

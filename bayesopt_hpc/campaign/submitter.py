@@ -11,6 +11,8 @@ from bayesopt_hpc.cluster.jobs import Answer, Cluster, Submission
 from bayesopt_hpc.errors import BohpcError, Unavailable
 
 _JOBS_PER_CALL = 16
+_UNANSWERED_CALLS = 3
+_LONGEST_PAUSE_S = 300
 AT_THE_LIMIT = "waiting for room under the submit limit"
 
 
@@ -19,10 +21,12 @@ class Submitter:
         self._ledger, self._cluster = ledger, cluster
         self.is_hindered = False  # by a limit or a full disk; then one job tries for all
         self.needs_second_look = False
+        self._unanswered = 0  # calls in a row after which no job turned up
+        ledger.listeners.append(self._observe)
 
     def submit_some(self, trials: Sequence[Trial], queue_was_empty: bool) -> int:
         """Submit the first few in one call. Returns how many, or 0 if the rest must wait for the next poll."""
-        trials = trials[: 1 if self.is_hindered else _JOBS_PER_CALL]
+        trials = trials[: 1 if self.is_hindered or self._unanswered else _JOBS_PER_CALL]
         root = self._cluster.prepare()
         self._ledger.write(
             *(
@@ -41,7 +45,15 @@ class Submitter:
         self._react(trouble, queue_was_empty and not self._ledger.state.live_attempts())
         return 0
 
+    def _observe(self, record: Record) -> None:
+        if record["event"] == "submitted":
+            self._unanswered = 0
+
     def _react(self, trouble: Submission, nothing_is_queued: bool) -> None:
+        self._unanswered += trouble.answer is Answer.UNKNOWN
+        if trouble.answer is Answer.UNKNOWN and self._unanswered >= _UNANSWERED_CALLS:
+            pause_s = min(_LONGEST_PAUSE_S, self._unanswered**2)
+            raise Unavailable(f"submissions get no answer: {trouble.message or 'no job id was printed'}", pause_s)
         if trouble.answer is Answer.NO_ROOM:
             raise Unavailable(f"the disk or the quota on the cluster is full: {trouble.message}")
         if trouble.answer is Answer.REFUSED:

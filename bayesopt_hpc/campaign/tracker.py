@@ -13,6 +13,8 @@ from bayesopt_hpc.cluster.jobs import Cluster, Fault, Job, Listing, Sighting, Su
 _SHORTEST_ABSENCE_S = 2.0
 # While accounting calls a job alive, an empty queue is taken for an error. Its records can stay stale for ever, though.
 _LONGEST_ABSENCE_S = 3600.0
+_ENDING_PATIENCE_S = 20.0
+_CANCEL_PATIENCE_S = 60.0
 
 
 @dataclass
@@ -24,6 +26,7 @@ class Findings:
     to_withdraw: list[Job] = field(default_factory=list)
     to_cancel: list[Job] = field(default_factory=list)
     listings: dict[str, list[Listing]] = field(default_factory=dict)
+    undying: list[str] = field(default_factory=list)  # ids of jobs that outlast their cancellation
     queue_is_empty: bool = False
 
     @property
@@ -38,7 +41,7 @@ class Tracker:
         # All by token. None of it needs to survive a crash: a new driver finds it out again.
         self._absent_since: dict[str, float] = {}
         self._given_up: dict[str, tuple[Ending, str]] = {}
-        self._cancel_sent: set[str] = set()
+        self._cancel_sent: dict[str, float] = {}
         self._seen_dying: set[str] = set()
         self._known_ended: set[str] = set()
 
@@ -65,8 +68,20 @@ class Tracker:
             self._cluster.withdraw(findings.to_withdraw)
         if findings.to_cancel:
             self._cluster.cancel(findings.to_cancel, findings.listings)
-            self._cancel_sent.update(job.token for job in findings.to_cancel)
+            self._note_cancelled(findings)
         return findings
+
+    def _note_cancelled(self, findings: Findings) -> None:
+        now = self._ledger.clock.now()
+        for job in findings.to_cancel:
+            if now - self._cancel_sent.setdefault(job.token, now) > _CANCEL_PATIENCE_S:
+                findings.undying.append(job.job_id or job.tag)
+
+    def _lingers(self, job: Job, listings: list[Listing]) -> bool:
+        """On a node that has died, a cancelled job may stay COMPLETING for days."""
+        now = self._ledger.clock.now()
+        is_ending = all(listing.is_ending or not listing.alive for listing in listings)
+        return is_ending and now - self._cancel_sent.get(job.token, now) > _ENDING_PATIENCE_S
 
     def _follow(
         self,
@@ -79,7 +94,7 @@ class Tracker:
     ) -> None:
         if sighting.ended_at is not None or sighting.fault:
             self._has_ended(attempt, sighting, findings)
-        elif sighting.alive:
+        elif sighting.alive and not self._lingers(job, sighting.listings):
             self._absent_since.pop(job.token, None)
             self._known_ended.discard(job.token)
             if cancel_because:
@@ -99,8 +114,8 @@ class Tracker:
         if sighting.exit_code and sighting.alive and attempt.token not in self._seen_dying:
             self._seen_dying.add(attempt.token)
             return
-        listed = sighting.own_listing.fault if sighting.own_listing else None
-        fault = sighting.fault or (listed if listed and (listed.of_the_point or sighting.exit_code) else None)
+        listed = (sighting.own_listing and sighting.own_listing.fault) or sighting.logged_fault
+        fault = sighting.fault or (listed if listed and (listed.hits_tasks_first or sighting.exit_code) else None)
         if fault is None:
             findings.records.append(about(attempt, "ended", at=sighting.ended_at, exit_code=sighting.exit_code))
         else:
@@ -145,7 +160,8 @@ class Tracker:
             trial, token = state.trials.get(int(tag.partition(".")[0])), tag.partition("-")[2]
             if trial is not None:
                 void = {a.token: a for a in trial.attempts if a.ending and a.ended_at is None}
-                if attempt := state.withdrawn.get(token) or void.get(token):
+                is_alive = any(listing.alive and not listing.is_ending for listing in survey.others[tag])
+                if is_alive and (attempt := state.withdrawn.get(token) or void.get(token)):
                     yield trial.job(attempt)
 
 

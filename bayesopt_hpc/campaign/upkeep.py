@@ -18,7 +18,7 @@ from bayesopt_hpc.errors import InputError
 _READING = ("outputs", "outcomes", "parser", "minimize", "maximize", "constraints")
 
 
-def reparse(store: Store, numbers: Sequence[int], terminal: Terminal) -> Counter[str]:
+def reparse(store: Store, numbers: Sequence[int], terminal: Terminal, *, accept_changes: bool) -> Counter[str]:
     """Read finished jobs' files by today's rules, and count what became of their trials."""
     definition = load_definition(store.file)
     with store.locked() as journal:
@@ -29,7 +29,7 @@ def reparse(store: Store, numbers: Sequence[int], terminal: Terminal) -> Counter
         if numbers and (without := set(numbers) - {trial.number for trial in trials}):
             raise InputError(f"trial {min(without)} has no job that ran to its end, so there is nothing to read.")
         tally: Counter[str] = Counter()
-        records = []
+        records, keeps_old_value = [], False
         with logged_in(store, definition.settings, state.id, terminal) as site:
             for job, folder in site.open([trial.job(trial.attempts[-1]) for trial in trials], definition.reader.files):
                 trial = state.trials[job.trial]
@@ -37,11 +37,12 @@ def reparse(store: Store, numbers: Sequence[int], terminal: Terminal) -> Counter
                     verdict = judge(folder, trial, trial.attempts[-1], definition.reader, definition.goals)
                 except NotAllThere:
                     tally["kept, as their files are gone"] += 1
+                    keeps_old_value |= trial.state is TrialState.DONE
                     continue
                 records.append(settled_by(verdict, trial.attempts[-1]))
                 tally[_change(trial, records[-1])] += 1
         # The new rules count as taken up only once they have been applied to every trial.
-        if not numbers:
+        if accept_changes or not (numbers or keeps_old_value):
             records.append(_with_new_reading(state, definition))
         ledger.write(*records, *([event("finished", reason=finished)] if finished else []))
     return tally

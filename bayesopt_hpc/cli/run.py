@@ -77,7 +77,7 @@ def retry(campaign: str | None, numbers: tuple[int, ...], reparse: bool, accept_
     store = Store.locate(campaign)
     state = store.read()
     if reparse:
-        tally = upkeep.reparse(store, numbers, Keyboard())
+        tally = upkeep.reparse(store, numbers, Keyboard(), accept_changes=accept_changes)
         say(
             f"Read {counted(tally.total(), 'trial')} again"
             + "".join(f"; {n} {what}" for what, n in tally.items())

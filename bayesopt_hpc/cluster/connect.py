@@ -1,5 +1,6 @@
 """Puts a transport and a scheduler together, as the `cluster:` section says."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -60,7 +61,7 @@ def ssh_config_path(settings: ClusterSettings, base: Path) -> Path | None:
     """None for ssh's own default, with which it also reads the system's file."""
     if settings.host is None or settings.ssh_config in (None, "~/.ssh/config"):
         return None
-    path = base / Path(settings.ssh_config or "").expanduser()
+    path = base / Path(os.path.expanduser(settings.ssh_config or ""))
     if not path.is_file():
         raise InputError(f"{path} does not exist.", ("cluster", "ssh_config"))
     return path

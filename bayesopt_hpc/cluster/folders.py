@@ -2,6 +2,8 @@
 
 import base64
 import binascii
+import logging
+import os
 import posixpath
 import re
 import shlex
@@ -13,13 +15,14 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from bayesopt_hpc.cluster.jobs import NotAllThere
-from bayesopt_hpc.cluster.shell import Shell, local_disk
+from bayesopt_hpc.cluster.shell import Shell, local_disk, says_no_room
 from bayesopt_hpc.errors import BohpcError, Unavailable
 
 TAIL_BYTES = 2**20
 LOGS = ("stdout", "stderr")
 _MANIFEST = ".bohpc/end"
 _MANIFEST_BYTES = 8 * 2**20
+_UNFIT_FOR_NAMES = re.compile(r'[\\:*?"<>|]' if os.name == "nt" else r"\0")
 
 _TAIL = """
 tail_of() {
@@ -114,12 +117,7 @@ for pattern in {shlex.join(patterns)}; do for name in ./$pattern; do [ ! -e "$na
             try:
                 with tarfile.open(fileobj=reply, mode="r|") as archive:
                     for member in archive:
-                        parts = PurePosixPath(member.name.replace("\\", "_").replace(":", "_")).parts
-                        if member.isfile() and not {"..", "/"} & set(parts) and (data := archive.extractfile(member)):
-                            target = destination.joinpath(*parts)
-                            target.parent.mkdir(parents=True, exist_ok=True)
-                            with target.open("wb") as copy:
-                                shutil.copyfileobj(data, copy)
+                        _unpack(archive, member, destination)
             except tarfile.ReadError:
                 return  # nothing matched
 
@@ -147,6 +145,25 @@ for pattern in {shlex.join(patterns)}; do for name in ./$pattern; do [ ! -e "$na
         except BohpcError as trouble:
             self._trouble = trouble
             raise
+
+
+def _unpack(archive: tarfile.TarFile, member: tarfile.TarInfo, destination: Path) -> None:
+    def place_of(name: str) -> Path:
+        parts = PurePosixPath(_UNFIT_FOR_NAMES.sub("_", name)).parts
+        return destination.joinpath(*(part for part in parts if part not in ("..", "/")))
+
+    target = place_of(member.name)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if member.islnk():  # tar stores a file once, however many names it has
+            shutil.copyfile(place_of(member.linkname), target)
+        elif member.isfile() and (data := archive.extractfile(member)):
+            with target.open("wb") as copy:
+                shutil.copyfileobj(data, copy)
+    except OSError as error:
+        if says_no_room(str(error)):
+            raise
+        logging.getLogger(__name__).warning("cannot fetch %s: %s", target, error.strerror or error)
 
 
 def _read_tails(shell: Shell, wanted: Sequence[tuple[str, int]]) -> list[_Tail]:

@@ -52,6 +52,7 @@ class Fault:
 
     reason: str
     of_the_point: bool = False
+    hits_tasks_first: bool = False  # so a script may carry on, and exit 0 with half a result
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +64,7 @@ class Listing:
     cluster: str | None = None
     pending_reason: str | None = None
     fault: Fault | None = None
+    is_ending: bool = False  # only the scheduler's clearing up keeps it alive
     remark: str = ""  # what else is known of an ended job
 
 
@@ -80,7 +82,8 @@ class Sighting:
     cpus: int = 1
     ended_at: float | None = None
     exit_code: int | None = None
-    fault: Fault | None = None
+    fault: Fault | None = None  # by the wrapper's word
+    logged_fault: Fault | None = None  # by the scheduler's last words, which outlast its memory of the job
 
     @property
     def alive(self) -> bool:

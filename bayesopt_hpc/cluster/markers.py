@@ -12,21 +12,32 @@ _DISK_FULL = Fault("the disk or the quota on the cluster was full when the job e
 # Builtins only: a thousand jobs cost no process.
 _LOOK = """
 look() {
-    local claim= started= end= receipt= flag=
+    local claim= started= end= receipt= flag= log=
     if [ -f "$2/claim" ]; then read -r claim <"$2/claim"; claim=${claim:-unknown}; fi
     [ ! -d "$2/claim" ] || claim=driver
     read -r started <"$2/started"
     read -r end <"$2/end"
     [ ! -e "$2/disk-was-full" ] || flag=full
     [ ! -e "$2/killed" ] || flag=killed
+    [ -z "$end" ] || read -r -d '' -n 4000 log <"$2/scheduler-$claim.log"
+    log=${log//|/ }
     read -r -d '' -n 2000 receipt <"$2/receipt"
-    echo "job|$1|$claim|$started|$end|$flag|${receipt//$'\\n'/$'\\f'}"
+    echo "job|$1|$claim|$started|$end|$flag|${log//$'\\n'/ }|${receipt//$'\\n'/$'\\f'}"
 } 2>/dev/null
 """
 
 # A job's claim is a file and the driver's a folder, so the two differ even where a full disk leaves the file empty.
 TAKE_CLAIM = """
 take_claim() { mkdir -p "$1/.bohpc" && mkdir "$1/.bohpc/claim"; } 2>/dev/null
+"""
+WITHDRAW = f"""{TAKE_CLAIM}
+withdraw() {{
+    if take_claim "$1"; then
+        find "$1" -mindepth 1 -maxdepth 1 ! -name .bohpc -exec rm -rf {{}} +
+    elif [ ! -e "$1/.bohpc/claim" ]; then
+        echo unclaimed
+    fi
+}}
 """
 
 
@@ -47,7 +58,7 @@ def looking_script(folders: Mapping[str, str], roots: Sequence[str]) -> str:
 
 
 def parse_sighting(fields: Sequence[str], listings: list[Listing], scheduler: Scheduler, skew_s: float) -> Sighting:
-    claim, started, end, flag, receipt = fields
+    claim, started, end, flag, log, receipt = fields
     sighting = Sighting(
         listings, claimed=claim not in ("", "driver"), revoked=claim == "driver", killed=flag == "killed"
     )
@@ -62,6 +73,7 @@ def parse_sighting(fields: Sequence[str], listings: list[Listing], scheduler: Sc
     if len(words := end.split()) == 2:
         sighting.ended_at = float(words[0]) + skew_s
         sighting.exit_code, sighting.fault = (int(words[1]), None) if words[1].isdigit() else (None, _TIMED_OUT)
+        sighting.logged_fault = scheduler.parse_log(log)
     elif flag == "full":
         sighting.fault = _DISK_FULL
     return sighting

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bayesopt_hpc.cluster.jobs import Answer, Job, Listing
+from bayesopt_hpc.cluster.jobs import Answer, Fault, Job, Listing
 from bayesopt_hpc.cluster.scheduler import parse_id
 
 # A process id may be given out again, so the process must also carry the job's tag. Where one name leads to
@@ -42,6 +42,9 @@ class Processes:
 
     def parse_refusal(self, message: str) -> Answer:
         return Answer.REFUSED
+
+    def parse_log(self, text: str) -> Fault | None:
+        return None
 
     def listing_script(self, folders: Mapping[str, str], jobs: Sequence[Job]) -> str:
         return _FUNCTIONS + "\n".join(f"list {job.tag} {folders[job.tag]}" for job in jobs)

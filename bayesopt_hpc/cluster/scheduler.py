@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from bayesopt_hpc.cluster.jobs import Answer, Job, Listing
+from bayesopt_hpc.cluster.jobs import Answer, Fault, Job, Listing
 
 TAG = re.compile(r"\d{4,}\.\d+-[0-9a-f]{8}")
 
@@ -20,6 +20,9 @@ class Scheduler(Protocol):
 
     def parse_refusal(self, message: str) -> Answer:
         """What it means that the submit command failed."""
+
+    def parse_log(self, text: str) -> Fault | None:
+        """What the scheduler's own lines in .bohpc/scheduler-ID.log say about the job's end."""
 
     def listing_script(self, folders: Mapping[str, str], jobs: Sequence[Job]) -> str:
         """Prints the queue, and fails if that cannot be trusted. `folders` are shell words, by tag."""

@@ -38,6 +38,7 @@ class Site:
         self._given_recipe = recipe
         self._submit_gap_s = submit_gap_s
         self._root: str | None = None
+        self._has_just_uploaded = False
         self.name = shell.transport.name
 
     def connect(self) -> None:
@@ -61,6 +62,7 @@ class Site:
             path, *contents = self._setting_up("making the folder", f"{self._entering_new_root} && pwd && ls")
             if self._inputs not in contents:
                 self._upload(path)
+                self._has_just_uploaded = True
             self._root = path if self._layout.new_root else ""
         return self._root
 
@@ -74,10 +76,11 @@ class Site:
                 answers[job.tag] = Submission(Answer.BAD_POINT, str(fault))
         if staged:
             commands = {job: self._scheduler.submit_command(job, staged[job].options) for job in staged}
-            answers |= self._send(staged, commands, self._inputs)
+            answers |= self._send(staged, commands, (self._inputs, self._recipe.input_count))
+        has_just_uploaded, self._has_just_uploaded = self._has_just_uploaded, False
         for job in staged:
             refused = job.tag in answers and answers[job.tag].answer not in (Answer.ACCEPTED, Answer.UNKNOWN)
-            if refused and submission.INPUTS_MISSING in answers[job.tag].message:
+            if refused and submission.INPUTS_MISSING in answers[job.tag].message and not has_just_uploaded:
                 self._root = None
                 answers[job.tag] = Submission(Answer.NOT_TRIED)
             # A site's wrapper may report a failure for a job that exists, so here too the claim decides.
@@ -93,7 +96,7 @@ class Site:
         root = self._setting_up("making the folder", f"{self._entering_new_root} && mkdir -p {_NO_INPUTS} && pwd")[0]
         job, staged = replace(job, root=root), self.stage(job)
         command = submission.rehearsing(self._scheduler.submit_command(job, staged.options, dry_run=True))
-        said = self._send({job: staged}, {job: command}, _NO_INPUTS)[job.tag].message
+        said = self._send({job: staged}, {job: command}, (_NO_INPUTS, 0))[job.tag].message
         self._shell.lines(
             "tidying up", f"cd {shlex.quote(root)} && rm -rf {job.tag} {_NO_INPUTS} && rmdir {shlex.quote(root)}"
         )
@@ -116,7 +119,7 @@ echo; echo listed
             raise Unavailable(f"the queue on {self.name} cannot be listed: {cause}")
         boundary = lines.index("listed")
         listings = self._scheduler.parse_listing(lines[:boundary], jobs)
-        rows = [line.split("|", 6) for line in lines[boundary + 1 :] if line]
+        rows = [line.split("|", 7) for line in lines[boundary + 1 :] if line]
         if gone := next((row[1] for row in rows if row[0] == "gone"), None):
             raise Unavailable(
                 f"the jobs' folder {gone} is not on {self.name}. If it was deleted, "
@@ -133,8 +136,8 @@ echo; echo listed
         return Survey(sightings, {tag: live[tag] for tag in live.keys() - {"", *sightings}}, queue_is_empty=not live)
 
     def withdraw(self, jobs: Sequence[Job]) -> None:
-        calls = (f"take_claim {f} || [ -e {f}/.bohpc/claim ] || echo unclaimed" for f in self._folders(jobs).values())
-        if "unclaimed" in self._shell.lines("taking claims", markers.TAKE_CLAIM + "\n".join(calls)):
+        calls = "".join(f"withdraw {folder}\n" for folder in self._folders(jobs).values())
+        if "unclaimed" in self._shell.lines("taking claims", markers.WITHDRAW + calls, slow=True):
             raise Unavailable(f"cannot write to {self._root_of(jobs[0])} on {self.name}. Is the disk or quota full?")
 
     def cancel(self, jobs: Sequence[Job], listings: Mapping[str, Sequence[Listing]]) -> None:
@@ -202,7 +205,9 @@ echo; echo listed
             "removing a folder", submission.discarding_script(shlex.quote(self.path_of(job))), slow=True
         )
 
-    def _send(self, staged: Mapping[Job, Staged], commands: Mapping[Job, str], inputs: str) -> dict[str, Submission]:
+    def _send(
+        self, staged: Mapping[Job, Staged], commands: Mapping[Job, str], inputs: tuple[str, int]
+    ) -> dict[str, Submission]:
         root = self._root_of(next(iter(staged)))
         script = submission.script(commands, root, inputs, self._recipe.links, self._submit_gap_s)
         return submission.parse(

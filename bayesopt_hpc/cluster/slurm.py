@@ -13,20 +13,29 @@ from bayesopt_hpc.cluster.scheduler import TAG, parse_id
 _CLEAN_ENVIRONMENT = (
     "unset ${!SQUEUE_@} ${!SACCT_@} ${!SCANCEL_@} SBATCH_WAIT SBATCH_ARRAY_INX SBATCH_REQUEUE SLURM_BITSTR_LEN"
 )
+# A driver that is itself a job must not hand its own allocation down: srun would go by it.
+_FORGET_ALLOCATION = (
+    "for name in ${SLURM_JOB_ID:+${!SLURM_@}}; do case $name in SLURM_CONF* | SLURM_CLUSTERS | SLURM_JWT) ;; "
+    "*) unset $name ;; esac; done"
+)
 
-_OUT_OF_TIME = Fault("SLURM ended the job at its time limit (TIMEOUT). Consider a longer `time`.", of_the_point=True)
-_OUT_OF_MEMORY = Fault("the job ran out of memory (OUT_OF_MEMORY). Consider a larger `mem`.", of_the_point=True)
+_OUT_OF_TIME = Fault(
+    "SLURM ended the job at its time limit (TIMEOUT). Consider a longer `time`.", True, hits_tasks_first=True
+)
+OUT_OF_MEMORY = Fault(
+    "the job ran out of memory (OUT_OF_MEMORY). Consider a larger `mem`.", True, hits_tasks_first=True
+)
 # Any state that is not listed here counts as alive.
 _ENDED: dict[str, Fault | None] = {
     "COMPLETED": None,
     "FAILED": None,
     "REVOKED": None,
     "TIMEOUT": _OUT_OF_TIME,
-    "OUT_OF_MEMORY": _OUT_OF_MEMORY,
+    "OUT_OF_MEMORY": OUT_OF_MEMORY,
     "CANCELLED": Fault("the job was cancelled outside bohpc (CANCELLED)"),
     "NODE_FAIL": Fault("the job's node failed (NODE_FAIL)"),
     "BOOT_FAIL": Fault("the job's node did not boot (BOOT_FAIL)"),
-    "PREEMPTED": Fault("the job was preempted (PREEMPTED)"),
+    "PREEMPTED": Fault("the job was preempted (PREEMPTED)", hits_tasks_first=True),
     "DEADLINE": Fault("the job could not start before its deadline (DEADLINE)"),
 }
 # What slurmstepd writes to the job's log; it names the cause where there is no accounting.
@@ -41,7 +50,8 @@ _LAST_WORDS = {
 }
 _NO_ANSWER = re.compile(
     r"timed out|unable to contact|zero bytes|unexpected (message|missing socket)|standby mode|connection (re|fail)"
-    r"|communication|transport endpoint|protocol authentication|munge|talking to the database|persistent connection",
+    r"|communications? .*failure|transport endpoint|protocol authentication"
+    r"|munge (en|de)code|talking to the database|persistent connection",
     re.IGNORECASE,
 )
 _QUEUE_IS_FULL = re.compile(r"SubmitJob|MaxSubmit|GrpSubmit|temporarily un|MaxJobCount", re.IGNORECASE)
@@ -58,6 +68,11 @@ def never_starts(pending_reason: str | None) -> bool:
     return bool(_NEVER_STARTS.search(pending_reason or ""))
 
 
+def step_ran_out_of_memory(stderr: str) -> bool:
+    """A script without `set -e` carries on after a killed srun, and only this line tells."""
+    return bool(re.search(r"error: Detected \d+ oom[-_]kill event", stderr))
+
+
 class Slurm:
     programs: tuple[str, ...] = ("sbatch", "squeue", "scancel")
 
@@ -66,10 +81,12 @@ class Slurm:
 
     def submit_command(self, job: Job, options: Sequence[str], *, dry_run: bool = False) -> str:
         # A % in the folder's name would be expanded. Each job id has its own log, so a duplicate overwrites nothing.
-        log = '"${PWD//%/%%}/.bohpc/slurm-%j.log"'
+        log = '"${PWD//%/%%}/.bohpc/scheduler-%j.log"'
         ours = f'--job-name={self._name(job)} --chdir="$PWD" --output={log} --error={log} --no-requeue'
         mode = "--test-only" if dry_run else "--parsable"
-        return f"({_CLEAN_ENVIRONMENT}; sbatch {mode} {shlex.join(options)} {ours} .bohpc/wrapper)"
+        return (
+            f"({_CLEAN_ENVIRONMENT}; {_FORGET_ALLOCATION}; sbatch {mode} {shlex.join(options)} {ours} .bohpc/wrapper)"
+        )
 
     def parse_receipt(self, text: str) -> tuple[str, str | None] | None:
         # A site's wrapper may drop --parsable, and may print anything before or after.
@@ -83,6 +100,9 @@ class Slurm:
         if _QUEUE_IS_FULL.search(message) or ("job submit limit" in message and not _OTHER_POLICY.search(message)):
             return Answer.LIMIT
         return Answer.UNKNOWN if _NO_ANSWER.search(message) else Answer.REFUSED
+
+    def parse_log(self, text: str) -> Fault | None:
+        return next((_ENDED[state] for words, state in _LAST_WORDS.items() if words in text), None)
 
     def listing_script(self, folders: Mapping[str, str], jobs: Sequence[Job]) -> str:
         # By user, not by id: an id that SLURM has forgotten would be an error.
@@ -130,7 +150,7 @@ class Slurm:
             if ids := ",".join(job.job_id for job in jobs if job.job_id and job.cluster == cluster):
                 commands.append(f"sacct {_on(cluster)}-nPX --jobs={ids} --format=JobID,State,JobName")
         for job in jobs:
-            log = f"{folders[job.tag]}/.bohpc/slurm-{job.job_id}.log"
+            log = f"{folders[job.tag]}/.bohpc/scheduler-{job.job_id}.log"
             commands.append(f"tail -n 5 {log} | sed 's/^/log|{job.tag}|/'; echo")
         return "\n".join(commands)
 
@@ -139,9 +159,8 @@ class Slurm:
         logged: dict[str, Listing] = {}
         for first, second, third in (line.split("|", 2) for line in lines if line.count("|") >= 2):
             if first == "log":
-                state = next((state for words, state in _LAST_WORDS.items() if words in third), None)
                 if not (second in logged and logged[second].fault):
-                    logged[second] = Listing("", alive=False, fault=_ENDED.get(state or ""), remark=third.strip()[:200])
+                    logged[second] = Listing("", alive=False, fault=self.parse_log(third), remark=third.strip()[:200])
             elif named := TAG.search(third):
                 accounted[named[0]] = _listing(first, second)
         for tag, listing in logged.items():
@@ -156,7 +175,8 @@ class Slurm:
 
 def _listing(job_id: str, written_state: str) -> Listing:
     state = re.split(r"[ +]", written_state)[0]  # `CANCELLED by 1001`, `CANCELLED+`
-    return Listing(job_id, alive=state not in _ENDED, fault=_ENDED.get(state), remark=f"SLURM says {written_state}")
+    remark = f"SLURM says {written_state}"
+    return Listing(job_id, state not in _ENDED, fault=_ENDED.get(state), is_ending=state == "COMPLETING", remark=remark)
 
 
 def _clusters(jobs: Iterable[Job]) -> list[str | None]:

@@ -21,6 +21,12 @@ tell() { echo "$1|$2|${3//$'\\n'/$'\\f'}"; }
 discard() { for tag; do rm -f "$tag/.bohpc/job"; rm -rf "$tag"; done; }
 # A job that cannot even write its markers would look lost, again and again.
 has_room() { printf '%262144s' '' >"$1/.bohpc/probe" && rm "$1/.bohpc/probe"; }
+# Scratch file systems are purged file by file.
+is_whole() {
+    [ -d "$inputs" ] && [ $(($(find "$inputs" -type f | wc -l))) -ge "$1" ] && return
+    rm -rf "$inputs"
+    return 1
+}
 link_to() {
     case $1 in /*) ;; *) set -- "$HOME/$1" "$2" ;; esac
     ls -dL "$1" >/dev/null && ln -s "$1" "$2"
@@ -53,8 +59,13 @@ def archive(staged: Mapping[Job, Staged]) -> io.BytesIO:
     return data
 
 
-def script(commands: Mapping[Job, str], root: str, inputs: str, links: Mapping[str, str], gap_s: float) -> str:
-    """Stops at the first job that meets trouble, and removes the folders of those after it."""
+def script(
+    commands: Mapping[Job, str], root: str, inputs: tuple[str, int], links: Mapping[str, str], gap_s: float
+) -> str:
+    """Stops at the first job that meets trouble, and removes the folders of those after it.
+
+    `inputs` are the name of the uploaded folder and its number of files.
+    """
     tags = [job.tag for job in commands]
     linking = "".join(f"link_to {target} {shlex.quote(name)} && " for name, target in links.items())
     steps = [
@@ -64,8 +75,9 @@ def script(commands: Mapping[Job, str], root: str, inputs: str, links: Mapping[s
     paced = f"\nsleep {gap_s:.3f}\n".join(steps) if gap_s else "\n".join(steps)
     return f"""{_FUNCTIONS}
 link() {{ {linking}true; }}
-inputs={inputs}
-cd {shlex.quote(root)} && [ -d $inputs ] || {{ cat >/dev/null; tell unstaged {tags[0]} '{INPUTS_MISSING}'; exit; }}
+inputs={inputs[0]}
+cd {shlex.quote(root)} && is_whole {inputs[1]} ||
+    {{ cat >/dev/null; tell unstaged {tags[0]} '{INPUTS_MISSING}'; exit; }}
 if ! said=$({{ tar -xzmof - && has_room {tags[0]}; }} 2>&1); then
     cat >/dev/null
     tell unstaged {tags[0]} "$said"

@@ -1,6 +1,7 @@
 """Loads the user's own Python, named in the campaign file as `FILE.py:NAME`."""
 
 import hashlib
+import os
 import re
 import sys
 import traceback
@@ -16,7 +17,7 @@ _REFERENCE = re.compile(r"(.+\.py):(\w+)")
 def plugin_file(reference: str, base: Path, where: Where) -> Path:
     if not (parts := _REFERENCE.fullmatch(reference)):
         raise InputError(f"expected FILE.py:NAME, such as parse.py:parse, not '{reference}'.", where)
-    path = base / Path(parts[1]).expanduser()
+    path = base / Path(os.path.expanduser(parts[1]))
     if not path.is_file():
         raise InputError(f"{path} does not exist. Paths are relative to the campaign file.", where)
     return path

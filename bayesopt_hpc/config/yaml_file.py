@@ -141,6 +141,8 @@ class YamlFile:
         text, tag = node.value, node.tag.removeprefix("tag:yaml.org,2002:")
         if tag not in (_UNTAGGED, "str", "int", "float", "bool", "null"):
             raise self._fault(node.start_mark.line, f"the tag {node.tag} is unknown. Put the value in quotes.")
+        if re.search("[\0\ud800-\udfff]", text):
+            raise self._fault(node.start_mark.line, "an escape here gives no character. Use 'single quotes'.")
         if tag == "str" or (tag == _UNTAGGED and node.style):
             return text
         if text in _CONSTANTS:

@@ -113,6 +113,13 @@ def parse_parameters(declared: object) -> tuple[Parameter, ...]:
     return parameters
 
 
+def has_meaning(parameter: Parameter, value: Value) -> bool:
+    """Whether a result at this value says anything about the parameter, if only from beyond its range."""
+    return isinstance(parameter, Choice) or (
+        parameter.admits(value) if isinstance(parameter, Fixed) else is_number(value)
+    )
+
+
 def example_value(parameter: Parameter) -> Value:
     """A value in the middle of what the parameter admits."""
     match parameter:

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from support.campaigns import invoke
+from support.campaigns import invoke, wait_until
 
 
 @pytest.fixture
@@ -89,6 +89,36 @@ def test_reparse_after_a_parser_was_mended_keeps_trials_whose_files_are_gone(cam
     assert "the parser changed" in campaign.bohpc("resume", code=2).stderr
     assert "1 kept" in campaign.bohpc("retry", "--reparse").stderr
     assert sorted(trial["value"] for trial in campaign.trials()) == [2, 3]
+    assert "the parser changed" in campaign.bohpc("resume", code=2).stderr
+
+
+def test_an_edited_parser_judges_no_job_behind_the_users_back(campaign):
+    campaign.put("parse.py", "def parse(job):\n    return {'mass': 2.0}\n")
+    driver = campaign.write("until [ -e ../gate ]; do sleep .1; done", parser="parse.py:parse").start()
+    campaign.wait_for(2, "running")
+    driver.kill()
+    campaign.put("parse.py", "def parse(job):\n    return {'mass': 3.0}\n")
+    campaign.put("campaign.bohpc/jobs/gate", "")
+    wait_until(lambda: campaign.bohpc("status", "--refresh") and len(campaign.trials("waiting")) == 2)
+    campaign.bohpc("resume")
+    assert "Did you mean 'mass'" in campaign.write(constraints="mas <= 5").bohpc("resume", code=2).stderr
+
+
+def test_failed_trials_do_not_stand_in_the_way_of_another_kind_of_parameter(campaign):
+    campaign.write("test {{ x }} -gt 0; echo 1", parameters={"x": {"choices": ["a", "b"]}}).bohpc("run", code=1)
+    campaign.write(evaluations=3, parameters={"x": {"low": 1, "high": 9, "type": "int"}}).bohpc("resume")
+    campaign.bohpc("retry")
+    assert [trial["attempts"] for trial in campaign.trials()] == [1, 1, 1]
+
+
+def test_a_trial_is_not_run_again_outside_edited_constraints(campaign):
+    command = "until [ -e ../gate ]; do sleep .1; done; [ {{ trial }} -gt 1 ] || exit 75; echo 1"
+    driver = campaign.write(command, 1, outcomes={"again_if": {"exit_code": 75}}).start()
+    x = campaign.wait_for(1, "running")[0]["params"]["x"]
+    driver.kill()
+    campaign.put("campaign.bohpc/jobs/gate", "")
+    campaign.write(constraints=f"abs(x - {x}) > 0.1").bohpc("resume")
+    assert [(trial["state"], trial["attempts"]) for trial in campaign.trials()] == [("cancelled", 1), ("done", 1)]
 
 
 def test_a_moved_folder_resumes_with_its_running_jobs(campaign, tmp_path):

@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -119,6 +120,31 @@ def test_many_site_faults_in_a_row_stop_the_campaign_but_one_failed_node_does_no
 def test_a_point_that_always_brings_its_node_down_fails_in_the_end():
     state, _ = simulate(**breaking_nodes(lambda job: job.trial == 2), budget={"evaluations": 200})
     assert (state.counts["done"], len(state.trials[2].attempts)) == (199, 10)
+
+
+class Clinging(SimulatedCluster):
+    """Cancelled jobs stay in the queue, as COMPLETING or as if nothing had happened."""
+
+    is_ending, forgets_after = True, 1e6
+
+    def listings(self):
+        return {
+            tag: [replace(row, alive=True, fault=None, is_ending=self.is_ending) if row.fault else row for row in rows]
+            for tag, rows in super().listings().items()
+        }
+
+
+def test_a_job_that_stays_completing_does_not_hold_up_the_end():
+    state, cluster = simulate(kind=Clinging, run_time=lambda job: 1e5, budget={"time": 99}, cluster={"poll": 60})
+    assert state.counts["cancelled"] == 4 and cluster.clock.now() < 300
+
+
+def test_a_job_that_outlasts_its_cancellation_is_named():
+    notices = []
+    observer = type("Noting", (Observer,), {"on_notice": staticmethod(notices.append)})()
+    kind = type("Undying", (Clinging,), {"is_ending": False, "forgets_after": 999})
+    simulate(kind=kind, run_time=lambda job: 1e5, observer=observer, budget={"time": 99}, cluster={"poll": 60})
+    assert "still in the queue" in notices[0]
 
 
 def test_the_time_left_is_estimated_well():

@@ -26,7 +26,7 @@ def test_under_noise_the_best_is_the_models_choice_with_its_interval(campaign):
 
 
 def test_several_objectives_give_a_front(campaign):
-    campaign.write("echo a={{ x }} b={{ -(x - 0.5) ** 2 }}", 10, outputs=TWO_OUTPUTS, minimize="a", maximize="b")
+    campaign.write("echo a={{ x }} b={{ -((x - 0.5) ** 2) }}", 10, outputs=TWO_OUTPUTS, minimize="a", maximize="b")
     assert "Pareto front of" in campaign.bohpc("run").stdout
     points = {t["trial"]: (t["outputs"]["a"], -t["outputs"]["b"]) for t in campaign.trials()}
     beaten = {n for n, p in points.items() for q in points.values() if q != p and q[0] <= p[0] and q[1] <= p[1]}

@@ -168,6 +168,26 @@ def test_clean_asks_keeps_the_best_and_follows_no_link(campaign):
     campaign.write(evaluations=4).bohpc("resume")
 
 
+def test_an_old_result_in_a_staged_folder_is_not_taken_for_the_jobs(campaign):
+    campaign.put("case/result.txt", "0.123\n")
+    campaign.write("true", job={"files": "case/"}, outputs={"a": {"file": "case/result.txt"}}).bohpc("run", code=1)
+
+
+def test_inputs_that_were_partly_purged_are_uploaded_again(campaign):
+    campaign.put("case/a", "1\n"), campaign.put("case/b", "2\n")
+    campaign.write("cat case/*", 1, job={"files": "case/"}).bohpc("run")
+    next(campaign.folder.glob("*/jobs/inputs-*/case/b")).unlink()
+    campaign.write(evaluations=2).bohpc("resume")
+    assert [trial["value"] for trial in campaign.trials()] == [2, 2]
+
+
+def test_fetch_brings_every_name_of_a_file_and_one_that_cannot_be_saved_holds_nothing_up(campaign):
+    (home := campaign.folder / "campaign.bohpc/trials/0001.1").joinpath("c.png").mkdir(parents=True)
+    command = "echo picture > b.png; ln -s b.png a.png; touch c.png; echo 1"
+    assert "cannot fetch" in campaign.write(command, 1, job={"fetch": "*.png"}).bohpc("run").stderr
+    assert (home / "a.png").read_text() == (home / "b.png").read_text() == "picture\n"
+
+
 def test_a_missing_link_target_is_found_before_a_job_runs(campaign):
     assert "/no/such/mesh" in campaign.write("echo 1", job={"links": "/no/such/mesh"}).bohpc("run", code=1).stderr
 

@@ -134,7 +134,7 @@ def test_an_alias_with_include_works_where_there_is_no_ssh(sshd, shell_on, monke
 def test_a_passphrase_is_asked_for_unless_the_agent_holds_the_key(sshd, shell_on, monkeypatch, tmp_path, kind):
     sshd.authorize(key := sshd.key("locked", kind, passphrase="open sesame"))
     sshd.configure(before="IdentitiesOnly yes", key=key)
-    sshd.start()
+    sshd.start(f"TrustedUserCAKeys {sshd.key('authority')}.pub")
     with pytest.raises(Unavailable, match="needs a passphrase"):
         works(shell_on(sshd.config))
     with pytest.raises(BohpcError, match="does not open"):
@@ -146,6 +146,12 @@ def test_a_passphrase_is_asked_for_unless_the_agent_holds_the_key(sshd, shell_on
             wait_until((sshd.folder / "a").exists)
             askpass(tmp_path, monkeypatch, "open sesame")
             subprocess.run(["ssh-add", "-q", key], stdin=subprocess.DEVNULL, check=True)
+            assert works(shell_on(sshd.config))
+            # Now only a certificate on disk lets the key in, and only ssh_config names the agent.
+            sshd.authorize()
+            sshd.sign(key, sshd.folder / "authority", "-n", getpass.getuser())
+            sshd.configure(before=f"IdentityAgent {sshd.folder}/a", key=key)
+            monkeypatch.delenv("SSH_AUTH_SOCK")
             assert works(shell_on(sshd.config))
         finally:
             agent.kill()

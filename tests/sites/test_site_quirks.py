@@ -93,6 +93,40 @@ def test_a_job_that_starts_in_the_wrong_folder_runs_nothing(bent, campaign, test
     assert sorted((testbed.scratch / "ledger").read_text().split()) == ["1", "2"]
 
 
+@pytest.mark.parametrize(
+    ("words", "file", "state"),
+    [
+        ("Detected 1 oom_kill event in StepId=7.batch.", ".bohpc/scheduler-$SLURM_JOB_ID.log", "failed"),
+        ("Detected 1 oom-kill event(s) in StepId=7.0.", "stderr", "failed"),
+        (
+            "*** JOB 7 ON n1 CANCELLED AT 2024-01-01T00:00:00 DUE TO PREEMPTION ***",
+            ".bohpc/scheduler-$SLURM_JOB_ID.log",
+            "done",
+        ),
+    ],
+)
+def test_a_script_that_carries_on_after_its_solver_was_killed_yields_no_value(bent, campaign, words, file, state):
+    first = f"if [ $BOHPC_ATTEMPT = 1 ]; then echo 'slurmstepd: error: {words}' >> {file}; echo 999; else echo 1; fi"
+    campaign.write(first, 1).bohpc("run", code=int(state == "failed"))
+    assert campaign.trials(state)[0]["value"] in (None, 1)
+
+
+def test_an_sbatch_that_never_answers_is_an_outage(bent, campaign, testbed):
+    bent("sbatch", f"[ -e {campaign.folder}/mended ] || {{ {TIMED_OUT}; }}")
+    driver = campaign.start()
+    wait_until(lambda: "Socket timed out" in campaign.log)
+    campaign.put("mended", "")
+    assert driver.wait(90) == 0
+    assert_each_ran_once(campaign, testbed)
+
+
+def test_a_driver_inside_an_allocation_does_not_hand_it_down(bent, campaign, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "1")
+    monkeypatch.setenv("SLURM_MEM_PER_GPU", "77")
+    campaign.write("echo ${SLURM_MEM_PER_GPU:-0}", 1).bohpc("run")
+    assert campaign.status()["best"]["value"] == 0
+
+
 POLICY = (
     "Batch job submission failed: Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 )

@@ -1,8 +1,10 @@
 """Logs in with the agent, key files, certificates, passwords and one-time codes. No secret is kept."""
 
 import base64
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -49,7 +51,7 @@ class Authentication:
             return answer.allowed_types
 
     def _by_key(self) -> Sequence[str] | None:
-        agent = paramiko.Agent()
+        agent = _agent_for(self._host)
         tried = 0
         try:
             for key in self._keys(agent):
@@ -66,17 +68,18 @@ class Authentication:
     def _keys(self, agent: paramiko.Agent) -> Iterator[paramiko.PKey]:
         """Servers hang up after a few wrong keys, so the configured ones go first."""
         files = [file for file in self._host.identity_files if file.is_file()]
-        held = {key.asbytes(): key for key in agent.get_keys()}
+        held = {key.blob: key for key in agent.get_keys()}
         locked = []
         for file in files:
             loaded = _load_key(file, None)
             public = loaded.asbytes() if loaded else _public_half(file)
             if loaded:
                 held.pop(public, None)
-                yield from self._with_certificates(loaded, file, None)
+                yield from self._with_certificates(loaded, partial(_load_key, file, None))
             elif public in held:
-                # The agent holds a certificate as an identity of its own.
-                yield from (held.pop(blob) for blob in list(held) if public[-32:] in blob)
+                # The agent may hold a certificate as an identity of its own.
+                yield from [held.pop(blob) for blob in list(held) if public[-32:] in blob and blob != public]
+                yield from self._with_certificates(held.pop(public), partial(paramiko.AgentKey, agent, public))
             else:
                 locked.append(file)
         if not self._host.is_on("identitiesonly", default=False):
@@ -88,14 +91,16 @@ class Authentication:
             if passphrase is None:
                 self._notes.append(f"{file} needs a passphrase: add it to ssh-agent, or run on a terminal")
             elif loaded := _load_key(file, passphrase):
-                yield from self._with_certificates(loaded, file, passphrase)
+                yield from self._with_certificates(loaded, partial(_load_key, file, passphrase))
             elif passphrase:
                 raise BohpcError(f"the passphrase does not open {file}. For a hardware key, use `transport: openssh`.")
 
-    def _with_certificates(self, key: paramiko.PKey, file: Path, passphrase: str | None) -> Iterator[paramiko.PKey]:
+    def _with_certificates(
+        self, key: paramiko.PKey, copy: Callable[[], paramiko.PKey | None]
+    ) -> Iterator[paramiko.PKey]:
         for certificate in dict.fromkeys(self._host.certificate_files):
-            if key.asbytes()[-32:] in _blob_in(certificate) and (certified := _load_key(file, passphrase)):
-                certified.load_certificate(str(certificate))
+            if key.asbytes()[-32:] in _blob_in(certificate) and (certified := copy()):
+                certified.public_blob = paramiko.pkey.PublicBlob.from_file(str(certificate))
                 yield certified
         yield key
 
@@ -159,6 +164,19 @@ class Authentication:
             raise Unavailable(f"{self._host.hostname} stopped answering during the login.")
         if not self._connection.is_active():
             raise LoginRejected(f"{self._host.hostname} hung up during the login.")
+
+
+def _agent_for(host: HostOptions) -> paramiko.Agent:
+    """Paramiko knows no IdentityAgent, and finds its agent only through the environment."""
+    if (socket := host.get("identityagent")) in ("", "SSH_AUTH_SOCK"):
+        return paramiko.Agent()
+    usual = os.environ.get("SSH_AUTH_SOCK")
+    os.environ["SSH_AUTH_SOCK"] = str(host.path(socket))
+    try:
+        return paramiko.Agent()
+    finally:
+        del os.environ["SSH_AUTH_SOCK"]
+        os.environ.update({"SSH_AUTH_SOCK": usual} if usual else {})
 
 
 def _load_key(file: Path, passphrase: str | None) -> paramiko.PKey | None:

@@ -69,7 +69,7 @@ class HostOptions:
         return re.sub(r"%(.)", lambda token: tokens.get(token[1], token[0]), text)
 
     def path(self, written: str) -> Path:
-        return Path(os.path.expandvars(self.expand(written))).expanduser()
+        return Path(os.path.expanduser(os.path.expandvars(self.expand(written))))
 
 
 def ssh_arguments(destination: str, config: Path | None) -> list[str]:
@@ -115,7 +115,7 @@ def _read_config(host: str, path: Path) -> dict[str, list[str]]:
 
 def _with_includes(path: Path, depth: int) -> str:
     def included(line: re.Match[str]) -> str:
-        patterns = (Path.home() / ".ssh" / Path(word).expanduser() for word in shlex.split(line[1]))
+        patterns = (Path.home() / ".ssh" / Path(os.path.expanduser(word)) for word in shlex.split(line[1]))
         files = (Path(name) for pattern in patterns for name in sorted(glob.glob(str(pattern))))
         return "\n".join(_with_includes(file, depth + 1) for file in files) if depth < 16 else ""
 

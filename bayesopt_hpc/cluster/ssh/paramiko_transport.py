@@ -95,7 +95,9 @@ class ParamikoTransport:
         if self._chain:
             return self._chain[-1].open_channel("direct-tcpip", address, ("127.0.0.1", 0), timeout=silence_s)
         if command := host.expand(host.get("proxycommand")):
-            return paramiko.ProxyCommand(shlex.join(["sh", "-c", command]) if os.name == "posix" else command)
+            if os.name != "posix":
+                raise BohpcError("on Windows, a ProxyCommand needs `cluster.transport: openssh`. Or use ProxyJump.")
+            return paramiko.ProxyCommand(shlex.join(["sh", "-c", command]))
         link = socket.create_connection(address, timeout=silence_s)
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return link

@@ -25,6 +25,7 @@ class Inputs:
         self._base = base
         self.entries: dict[PurePosixPath, Path] = {}  # the name in the job's folder: the file or folder here
         self._roots: list[tuple[Path, PurePosixPath]] = []
+        self._asked_for = {PurePosixPath(pattern.replace("\\", "/")) for pattern in patterns}
         for index, pattern in enumerate(patterns):
             where = ("job", "files", index)
             for path in matching_paths(pattern, base, where):
@@ -33,6 +34,11 @@ class Inputs:
                     if name.parts and self.entries.setdefault(name, source) != source:
                         raise InputError(f"{source} and {self.entries[name]} would both arrive as {name}.", where)
                     refuse_our_name(name, where)
+
+    def leave_out(self, results: Sequence[str]) -> None:
+        """A result that an earlier run left in a folder would pass for the job's. A file listed by name stays."""
+        for name in set(map(PurePosixPath, results)) - self._asked_for:
+            self.entries.pop(name, None)
 
     def name_of(self, path: Path) -> PurePosixPath:
         """Where a template goes: into the staged folder that holds it, else where it would go by itself."""
@@ -70,7 +76,7 @@ class Inputs:
 
 
 def matching_paths(pattern: str, base: Path, where: Where) -> list[Path]:
-    written = Path(pattern.replace("\\", "/")).expanduser()
+    written = Path(os.path.expanduser(pattern.replace("\\", "/")))
     path = Path(os.path.normpath(base / written))
     if path.exists():
         return [path]

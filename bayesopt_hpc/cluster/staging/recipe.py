@@ -44,6 +44,7 @@ class Recipe:
         texts = {p.name for p in parameters if any(isinstance(value, str) for value in _listed_values(p))}
         self._sources: dict[str, str] = {}
         self.inputs = Inputs(job.files, base)
+        self.inputs.leave_out(watched)
         self._setup = [self._template(line, ("job", "setup", i), texts) for i, line in enumerate(job.setup)]
         self._main = self._main_template(base, texts)
         self._templates = dict(self._file_templates(base))
@@ -58,6 +59,10 @@ class Recipe:
     @property
     def inputs_version(self) -> str:
         return digest(dict.fromkeys(map(str, self.inputs.entries)) | self.input_digests)
+
+    @property
+    def input_count(self) -> int:
+        return len(self.input_digests)
 
     def archive_inputs(self, sink: IO[bytes]) -> bool:
         """False if the files are no longer those that the campaign was started with."""
@@ -166,7 +171,7 @@ class Recipe:
     def _option_templates(self) -> Iterator[tuple[str, Template | None]]:
         for key, value in self._job.slurm.items():
             where = ("job", "slurm", key)
-            if fault := sbatch_options.option_fault(key):
+            if fault := sbatch_options.option_fault(key, str(value)):
                 raise InputError(fault, where)
             if value is not False:
                 yield sbatch_options.long_name(key), None if value is True else self._template(value, where, set())

@@ -38,6 +38,20 @@ class _Placeholder:
     quote: Callable[[str], str]
 
 
+class _PlainPowers(Parser):
+    """Jinja2 reads `-x**2` as `(-x)**2` and `a**b**c` as `(a**b)**c`, unlike mathematics. Both must have brackets."""
+
+    def parse_pow(self) -> nodes.Expr:
+        is_negated = self.stream.current.type == "sub"
+        base = self.parse_unary()
+        if not self.stream.skip_if("pow"):
+            return base
+        power = nodes.Pow(base, self.parse_unary())
+        if is_negated or self.stream.current.type == "pow":
+            self.fail("write brackets to show what is raised to the power, as in -(x**2)")
+        return power
+
+
 class Template:
     def __init__(self, text: str, shell_texts: Collection[str] = ()) -> None:
         """`shell_texts` are the parameters whose values are texts that a shell must take as one word."""
@@ -108,9 +122,10 @@ def _compile(source: str, before: str, shell_texts: Collection[str]) -> _Placeho
     line = before.count("\n") + 1
     try:
         evaluate = _ENVIRONMENT.compile_expression(source, undefined_to_none=False)
-        tree = Parser(_ENVIRONMENT, source, state="variable").parse_expression()
+        tree = _PlainPowers(_ENVIRONMENT, source, state="variable").parse_expression()
     except (TemplateSyntaxError, RecursionError, SyntaxError) as error:
-        raise TemplateFault(line, f"cannot read {{{{{source[:60]}}}}}: {error}. {_LITERAL_HINT}") from None
+        hint = "" if "**" in source else f" {_LITERAL_HINT}"
+        raise TemplateFault(line, f"cannot read {{{{{source[:60]}}}}}: {error.args[0]}.{hint}") from None
     names = tuple(node.name for node in (tree, *tree.find_all(nodes.Name)) if isinstance(node, nodes.Name))
     is_raw = isinstance(tree, nodes.Filter) and tree.name == "raw"
     quote = quoting_after(before) if not is_raw and any(name in shell_texts for name in names) else str
