@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesopt_hpc.optimize.arrays import Array, log_sum_exp
 from bayesopt_hpc.optimize.busy import Strategy
-from bayesopt_hpc.optimize.criteria import Criterion, Situation
+from bayesopt_hpc.optimize.criteria import Criterion, Improvement, Situation
 from bayesopt_hpc.optimize.gp import Belief, GaussianProcess
 from bayesopt_hpc.optimize.normal import log_probability
 from bayesopt_hpc.optimize.warps import Warp
@@ -74,6 +74,13 @@ class Acquisition:
             return np.asarray(sum(parts, its_gradient()))
 
         return value - math.log(score.shape[1]) + success, gradient
+
+    def expected_gain(self, row: Array) -> float:
+        """EI^(μ,1) of the first objective at this row, in that objective's units."""
+        means, sds, _ = self._objectives[0].at(row[None])
+        gain = np.exp(Improvement().score(means, sds[:, None], self.situation)[0]).mean()
+        warp, best = self.situation.warps[0], self.situation.best.max()
+        return float(warp.inverse(best) - warp.inverse(best - gain))
 
     def _log_success(self, x: Array) -> tuple[Array | float, Callable[[], Array | float]]:
         if self._success is None:

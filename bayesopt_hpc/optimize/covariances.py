@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayesopt_hpc.optimize.arrays import Array, Indices, squared_distances
+from bayesopt_hpc.optimize.arrays import Array, Indices, Mask, squared_distances
 from bayesopt_hpc.optimize.profiles import Kernel
 
 Pullback = Callable[[Array], Array]
@@ -28,6 +28,10 @@ class Prior:
     precision: Array
     low: Array
     high: Array
+
+    @property
+    def free(self) -> Mask:
+        return self.low < self.high
 
     @staticmethod
     def normal(mean: float, sd: float, low: float, high: float) -> "Prior":
@@ -69,9 +73,9 @@ def extent(x: Array) -> float:
 
 
 def length_prior(count: int, typical: float) -> Prior:
-    """Log length scales: their mean lies about log(typical), give or take 1.5, and each about that mean, ± 1."""
+    """Log length scales: their mean lies about log(typical), give or take 1.5, each about that mean, ± 0.7."""
     mean = np.full(count, math.log(typical))
-    precision = np.eye(count) - 1.5**2 / (1 + count * 1.5**2)
+    precision = (np.eye(count) - 1.5**2 / (0.7**2 + count * 1.5**2)) / 0.7**2
     return Prior(mean, precision, mean - 6.0, mean + 6.0)
 
 

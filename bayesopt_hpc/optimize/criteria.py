@@ -4,7 +4,6 @@ A criterion scores one draw of the busy values at a time, as the logarithm of a 
 averaged over the draws, and the log probabilities of feasibility added, whatever the criterion.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -131,12 +130,14 @@ class Custom(_OfOneObjective):
         step = 1e-4 * sd
         means = np.stack([mean, mean + step, mean - step, mean, mean])
         sds = np.stack([sd, sd, sd, sd + step, sd - step])
-        arguments = warp.inverse(means), warp.scale * sds, warp.inverse(np.broadcast_to(best, means.shape))
+        worth = self.worth(warp.inverse(means), warp.scale * sds, warp.inverse(np.broadcast_to(best, means.shape)))
+        value, slope = _log_positive_part(worth[0], 1e-6 * min(1.0, warp.scale))
+        return value, slope * (worth[1] - worth[2]) / (2 * step), slope * (worth[3] - worth[4]) / (2 * step)
+
+    def worth(self, mean: Array, sd: Array, best: Array) -> Array:
         try:
-            worth = np.asarray(self.function(*(array.ravel() for array in arguments)), dtype=float).reshape(means.shape)
+            worth = np.asarray(self.function(mean.ravel(), sd.ravel(), best.ravel()), dtype=float).reshape(mean.shape)
         except Exception as error:
             message = f"it must take the arrays (mean, sd, best) and return one of their length, but: {error!r}"
             raise InputError(message, ("criterion",)) from error
-        worth = np.nan_to_num(worth, nan=-1e100).clip(-1e100, 1e100)
-        value, slope = _log_positive_part(worth[0], 1e-6 * min(1.0, math.fabs(warp.scale)))
-        return value, slope * (worth[1] - worth[2]) / (2 * step), slope * (worth[3] - worth[4]) / (2 * step)
+        return np.nan_to_num(worth, nan=-1e100).clip(-1e100, 1e100)

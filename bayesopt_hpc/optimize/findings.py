@@ -6,18 +6,16 @@ import numpy as np
 
 from bayesopt_hpc.errors import BohpcError, InputError, suggest
 from bayesopt_hpc.optimize.arrays import Array
-from bayesopt_hpc.optimize.covariances import Covariance
 from bayesopt_hpc.optimize.history import History
 from bayesopt_hpc.optimize.hypervolume import nondominated
 from bayesopt_hpc.optimize.surface import Surface
+from bayesopt_hpc.optimize.variants import Variant
 from bayesopt_hpc.problem.goals import Best, Goals
 
 
 class Findings:
-    def __init__(
-        self, history: History, goals: Goals, covariances: Sequence[Covariance], noise: bool | float | None
-    ) -> None:
-        self._history, self._goals, self._covariances, self._noise = history, goals, covariances, noise
+    def __init__(self, history: History, goals: Goals, variants: Sequence[Variant], noise: bool | float | None) -> None:
+        self._history, self._goals, self._variants, self._noise = history, goals, variants, noise
         self._surfaces: dict[int | str, tuple[int, Surface]] = {}
 
     def best(self) -> Best | None:
@@ -59,7 +57,7 @@ class Findings:
         # A declared deviation is in the objective's units, which say nothing about another output's.
         is_objective = isinstance(source, int) or not self._goals.objectives
         noise = self._noise if is_objective or not self._noise else True
-        surface = Surface(self._covariances, data.x[known], y[known], noise, previous)
+        surface = Surface(self._variants, data.x[known], y[known], noise, previous)
         self._surfaces[source] = len(data), surface
         return surface
 

@@ -9,10 +9,13 @@ from scipy.optimize import minimize
 
 from bayesopt_hpc.optimize.arrays import Array, cholesky, inverse, solve
 from bayesopt_hpc.optimize.covariances import Covariance, Prior
+from bayesopt_hpc.optimize.variants import Variant
 from bayesopt_hpc.optimize.warps import Warp
 
 # A higher floor blurs the last digits of a smooth optimum.
 LEAST_NUGGET = 1e-10
+_PRICE = 0.75  # of a hyperparameter, in log likelihood, when covariances are compared
+_HEAD_START = 1.0
 
 Loss = Callable[[Array], tuple[float, Array]]
 
@@ -27,7 +30,7 @@ def nugget_prior(noise: bool | float | None) -> Prior:
 
 @dataclass(frozen=True)
 class Fit:
-    """`values` is θ followed by the log nugget; `warp` indexes the warps that competed."""
+    """`values` is θ followed by the log nugget; `warp` indexes the warps that competed; `loss` ranks fits."""
 
     covariance: Covariance
     values: Array
@@ -88,7 +91,7 @@ def most_probable(loss: Loss, prior: Prior, start: Array | None, steps: int) -> 
         pull = prior.precision @ (values - prior.mean)
         return value + 0.5 * float(pull @ (values - prior.mean)), gradient + pull
 
-    free = prior.low < prior.high
+    free = prior.free
     values = np.clip(prior.mean if start is None else start, prior.low, prior.high)
 
     def of_free(moved: Array) -> tuple[float, Array]:
@@ -114,8 +117,29 @@ def fit(
     *,
     noise: float | None = None,
     start: Array | None = None,
-    steps: int = 40,
+    steps: int = 25,
 ) -> Fit:
     likelihood = Likelihood(covariance, x, y, warps, noise)
-    values, loss = most_probable(likelihood, Prior.join([covariance.prior(x), nugget]), start, steps)
-    return Fit(covariance, values, likelihood.warp, loss)
+    prior = Prior.join([covariance.prior(x), nugget])
+    if start is None:
+        # Where the nugget is tiny the likelihood is flat in it, so that a fit from there would never find noise.
+        start = np.append(prior.mean[:-1], math.log(1e-3))
+    values, loss = most_probable(likelihood, prior, start, steps)
+    return Fit(covariance, values, likelihood.warp, loss + _PRICE * int(prior.free.sum()))
+
+
+def contest(
+    variants: Sequence[Variant],
+    x: Array,
+    y: Array,
+    warps: Sequence[Warp],
+    nugget: Prior,
+    noise: float | None,
+    holder: Fit | None = None,
+) -> Fit:
+    """The best of fresh fits and the present one. The first variant has a head start; the others need enough data."""
+    first, fits = variants[0].covariance, [] if holder is None else [holder]
+    for covariance, takes_warps in variants:
+        if covariance is first or len(y) >= 2 * covariance.prior(x).free.sum():
+            fits.append(fit(covariance, x, y, warps if takes_warps else warps[:1], nugget, noise=noise))
+    return min(fits, key=lambda fit: fit.loss - _HEAD_START * (fit.covariance is first))

@@ -22,7 +22,7 @@ from bayesopt_hpc.optimize.covariances import (
 )
 from bayesopt_hpc.optimize.settings import Options, flag, number, one_of, whole_number
 from bayesopt_hpc.optimize.space import Space
-from bayesopt_hpc.optimize.trends import with_trends
+from bayesopt_hpc.optimize.variants import Variant, with_trends
 from bayesopt_hpc.problem.expressions import Expression
 
 _MOST_PARTS = 20
@@ -47,14 +47,17 @@ PROFILES: dict[str, Callable[[Options, int], profiles.Kernel]] = {
 _ALIASES = {"se": "squared_exponential", "rbf": "squared_exponential", "exponential": "matern12"}
 
 
-def read_kernel(form: object, space: Space) -> list[Covariance]:
-    """The covariances among which the likelihood may choose."""
+def read_kernel(form: object, space: Space) -> list[Variant]:
+    """The covariances for the likelihood to choose among. Unless asked, only the default kernel has more than one."""
     options = Options(form, ("kernel",))
-    # Whoever fixes length scales or builds a kernel of parts has said exactly what they want.
-    plain = not isinstance(form, Mapping) or not form.keys() & {"length_scale", "sum", "product", "inputs"}
-    trend = flag(options.get("trend", plain), options.at("trend"))
+    keys = form.keys() - {"trend"} if isinstance(form, Mapping) else {"name"}
+    name = form.get("name", "matern52") if isinstance(form, Mapping) else form
+    is_default = keys <= {"name"} and str(name).lower() == "matern52"
+    trend = flag(options.get("trend", is_default), options.at("trend"))
     covariance = _read(options, space, 0)
-    return with_trends(covariance, space) if trend else [covariance]
+    if not trend:
+        return [Variant(covariance)]
+    return with_trends(covariance, space.owner, reshaped=is_default)
 
 
 def _read(options: Options, space: Space, depth: int) -> Covariance:

@@ -9,15 +9,15 @@ import numpy as np
 from bayesopt_hpc.optimize import fitting
 from bayesopt_hpc.optimize.arrays import Array, Indices, Mask
 from bayesopt_hpc.optimize.classifier import classify
-from bayesopt_hpc.optimize.covariances import Covariance, Prior
+from bayesopt_hpc.optimize.covariances import Prior
 from bayesopt_hpc.optimize.gp import GaussianProcess
+from bayesopt_hpc.optimize.variants import Variant
 from bayesopt_hpc.optimize.warps import Warp
 
-MOST_FITTED = 200
-REFIT_SHARE = 0.03  # of the points must be new before the hyperparameters are fitted again
-RESTART_SHARE = 0.3  # and this share before every covariance is tried afresh
+MOST_FITTED = (128, 300)  # ten points per column, within these limits
+REFIT_SHARE = 0.04  # of the points must be new before the hyperparameters are fitted again
+RESTART_SHARE = 0.3  # and this share before every variant is tried afresh
 WARM_STEPS = 8
-COLD_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -61,31 +61,32 @@ class _Schedule:
 class Learner:
     """Models one output on a changing subset of the results."""
 
-    def __init__(self, covariances: Sequence[Covariance]) -> None:
-        self._covariances, self._schedule = covariances, _Schedule()
+    def __init__(self, variants: Sequence[Variant], assumptions: Assumptions) -> None:
+        self._variants, self._assumptions, self._schedule = variants, assumptions, _Schedule()
         self._fit: fitting.Fit | None = None
-        self._assumptions: Assumptions | None = None
 
-    def learn(self, x: Array, y: Array, rows: Indices, assumptions: Assumptions, fitted: Indices) -> Surrogate:
+    def learn(self, x: Array, y: Array, rows: Indices, fitted: Indices) -> Surrogate:
         """A model of y[rows], with hyperparameters from y[fitted]."""
-        if assumptions is not self._assumptions:
-            self._assumptions, self._schedule, self._fit = assumptions, _Schedule(), None
+        assumptions = self._assumptions
         warps = assumptions.warps(y[rows])
-        noise = None if assumptions.noise is None else assumptions.noise / warps[0].scale
+        noise = warped_noise(assumptions.noise, warps[0], y[rows])
         refit, restart = self._schedule.due(rows)
-        fitted = evenly(fitted, MOST_FITTED)
+        fitted = evenly(fitted, int(np.clip(10 * x.shape[1], *MOST_FITTED)))
+        problem, fit = (x[fitted], y[fitted], warps, assumptions.nugget), self._fit
+        if fit is not None and refit:
+            fit = fitting.fit(fit.covariance, *problem, noise=noise, start=fit.values, steps=WARM_STEPS)
+        if fit is None or restart:
+            fit = fitting.contest(self._variants, *problem, noise, fit)
+        self._fit = fit
+        return condition(fit, x[rows], y[rows], warps, noise)
 
-        def attempt(covariance: Covariance, start: Array | None, steps: int) -> fitting.Fit:
-            data = x[fitted], y[fitted]
-            return fitting.fit(covariance, *data, warps, assumptions.nugget, noise=noise, start=start, steps=steps)
 
-        fits = [] if self._fit is None else [self._fit]
-        if fits and refit:
-            fits = [attempt(fits[0].covariance, fits[0].values, WARM_STEPS)]
-        if restart or not fits:
-            fits += [attempt(covariance, None, COLD_STEPS) for covariance in self._covariances]
-        self._fit = min(fits, key=lambda fit: fit.loss)
-        return condition(self._fit, x[rows], y[rows], warps, noise)
+def warped_noise(sd: float | None, warp: Warp, y: Array) -> float | None:
+    """A declared deviation in a linear warp's units, kept within what the nugget's bounds can express."""
+    if sd is None:
+        return None
+    spread = float(np.ptp(warp(y))) or 1.0
+    return min(max(sd / warp.scale, 1e-5 * spread), 1e3 * spread)
 
 
 def condition(fit: fitting.Fit, x: Array, y: Array, warps: Sequence[Warp], noise: float | None) -> Surrogate:

@@ -87,7 +87,7 @@ class Optimizer:
             method = replace(method, criterion=replace(method.criterion, local=False))
         self._check_constraints(goals)
         self._proposer = Proposer(space, self._design, method)
-        self._findings = Findings(self._history, goals, method.covariances, method.noise)
+        self._findings = Findings(self._history, goals, method.variants, method.noise)
         self._queue: deque[Point] = deque()
         if data is not None:
             self._take_data(data)

@@ -9,8 +9,9 @@ from bayesopt_hpc.optimize.acquisition import Acquisition
 from bayesopt_hpc.optimize.arrays import Array, Mask
 from bayesopt_hpc.optimize.space import FEW_LEVELS, Space
 
-STARTS = 5
-_CLIMBING_STEPS = 25
+_STARTS = 4
+_TAIL = -30.0
+_CLIMBING_STEPS = 12
 _BARRIER = 0.02  # the share of the acquisition that keeping clear of a parameter constraint may cost
 
 Traced = Callable[[Array], tuple[Array, Callable[[], Array]]]
@@ -35,10 +36,16 @@ def scatter(space: Space, box: Box, anchors: Array, count: int, rng: np.random.G
     return space.snap(rows)
 
 
+def extrapolate(space: Space, box: Box, elite: Array, count: int, rng: np.random.Generator) -> Array:
+    """The best row plus differences of good rows, which point along whatever valley they lie in."""
+    a, b = elite[rng.integers(len(elite), size=(2, count))]
+    return space.snap(np.clip(elite[0] + rng.uniform(0, 1.5, (count, 1)) * (a - b), box.low, box.high))
+
+
 def maximize(
     acquisition: Acquisition, space: Space, box: Box, candidates: Array, is_new: Callable[[Array], Mask]
-) -> tuple[Array, Array]:
-    """Allowed rows and their values, the best first."""
+) -> Array:
+    """Allowed rows, the best first."""
 
     def ranked(rows: Array) -> tuple[Array, Array]:
         rows = rows[space.allows(rows)]
@@ -51,10 +58,11 @@ def maximize(
         if not (columns.any() and len(rows)):
             return rows
         traced = _with_barrier(acquisition.traced, space) if space.constraints else acquisition.traced
+        traced = _with_lifted_tail(traced)
         low, high = np.where(columns, box.low, rows), np.where(columns, box.high, rows)
         return space.snap(climb(traced, rows, np.minimum(low, rows), np.maximum(high, rows)))
 
-    rows, values = ranked(candidates)
+    rows, _ = ranked(candidates)
     relaxed = space.real if space.constraints else space.ordered & (space.levels > FEW_LEVELS)
     starts = _apart(rows, box)
     tops, top_values = ranked(np.vstack([climbed(starts, relaxed), starts[:1]]))
@@ -64,15 +72,15 @@ def maximize(
             if not near_values[0] > top_values[0] + 1e-9:
                 break
             tops, top_values = near, near_values
-        tops, top_values = ranked(np.vstack([climbed(tops[:STARTS], space.real), tops[:1]]))
-    return np.vstack([tops, rows]), np.concatenate([top_values, values])
+        tops, _ = ranked(np.vstack([climbed(tops[:_STARTS], space.real), tops[:1]]))
+    return np.vstack([tops, rows])
 
 
 def _apart(rows: Array, box: Box) -> Array:
     """The first rows that are not close to one before them, so that each start may climb its own hill."""
     chosen: list[Array] = []
     width = np.maximum(box.high - box.low, 1e-300)
-    while len(rows) and len(chosen) < STARTS:
+    while len(rows) and len(chosen) < _STARTS:
         chosen.append(rows[0])
         rows = rows[(np.abs(rows - rows[0]) / width).max(axis=1) > 0.05]
     return np.array(chosen).reshape(-1, len(width))
@@ -96,6 +104,30 @@ def _with_barrier(traced: Traced, space: Space) -> Traced:
     return barred
 
 
+def _with_lifted_tail(traced: Traced) -> Traced:
+    """Far from any improvement log EI is −u² / 2. Its root is as well-behaved as the model's mean."""
+
+    def lifted(x: Array) -> tuple[Array, Callable[[], Array]]:
+        value, gradient = traced(x)
+        root = np.sqrt(np.maximum(value / _TAIL, 1.0))
+        return np.where(root > 1, _TAIL * (2 * root - 1), value), lambda: gradient() / root[:, None]
+
+    return lifted
+
+
+def _inverse_hessian(traced: Traced, x: Array, gradient: Array, width: Array) -> Array:
+    """By differences, in widths of the box, and made positive definite. A narrow ridge then costs no extra steps."""
+    columns = x.shape[1]
+    step = 2e-4
+    stencil = x[:, None] + step * width[:, None] * np.eye(columns)
+    moved = traced(stencil.reshape(-1, columns))[1]().reshape(stencil.shape) * width[:, None]
+    hessian = np.nan_to_num((moved - gradient[:, None]) / step).clip(-1e100, 1e100)
+    bends, axes = np.linalg.eigh(hessian + hessian.transpose(0, 2, 1))
+    # No step along an axis may cross more than a fifth of the box.
+    bends = np.maximum(0.5 * np.abs(bends), 5 * np.abs(gradient[:, None] @ axes)[:, 0] + 1e-2)
+    return np.asarray(axes / bends[:, None] @ axes.transpose(0, 2, 1))
+
+
 def climb(traced: Traced, starts: Array, low: Array, high: Array) -> Array:
     """Projected BFGS ascent from all the starts at once, with one evaluation per step.
 
@@ -105,15 +137,12 @@ def climb(traced: Traced, starts: Array, low: Array, high: Array) -> Array:
     width = high - low
     x, (value, gradient_of) = starts.copy(), traced(starts)
     gradient = np.nan_to_num(gradient_of()) * width
-    # The first step gains about one unit of the log acquisition, and crosses at most a tenth of the box.
-    steepness = np.maximum(np.linalg.norm(gradient, axis=1), 1e-12)
-    curvature = np.minimum(1 / steepness**2, 0.1 / steepness)[:, None, None] * np.eye(x.shape[1])
-    length, fresh = np.ones(len(x)), np.ones(len(x), dtype=bool)
+    curvature, length = _inverse_hessian(traced, x, gradient, width), np.ones(len(x))
     for _ in range(_CLIMBING_STEPS):
         free = ~(((x <= low) & (gradient <= 0)) | ((x >= high) & (gradient >= 0)))
         direction = (curvature @ (gradient * free)[:, :, None])[:, :, 0] * free
         promise = length * (direction * gradient).sum(axis=1)
-        if not ((promise > 2e-3) & (value + 30 * promise > value.max())).any():
+        if not ((promise > 1e-2) & (value + 30 * promise > value.max())).any():
             break
         trial = np.clip(x + length[:, None] * direction * width, low, high)
         reached, gradient_of = traced(trial)
@@ -123,9 +152,6 @@ def climb(traced: Traced, starts: Array, low: Array, high: Array) -> Array:
         learn = better & (bend > 1e-12)
         rho = learn / np.where(learn, bend, 1.0)
         y = np.where(learn[:, None], y, 0.0)
-        if (first := learn & fresh).any():
-            curvature[first] = (bend[first] / (y[first] ** 2).sum(axis=1))[:, None, None] * np.eye(x.shape[1])
-            fresh &= ~first
         pulled = (curvature @ y[:, :, None])[:, :, 0]
         half = (0.5 * rho * (1 + rho * (y * pulled).sum(axis=1)))[:, None] * s - rho[:, None] * pulled
         update = half[:, :, None] * s[:, None, :]

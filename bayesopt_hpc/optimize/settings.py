@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayesopt_hpc.errors import InputError, Where, suggest
 from bayesopt_hpc.optimize.criteria import Criterion, Custom, Improvement, LowerBound, Target, Variance
 from bayesopt_hpc.optimize.hypervolume import HypervolumeImprovement
@@ -100,6 +102,8 @@ def read_criterion(form: object, goals: Goals) -> Criterion:
     if criterion.seeks_minimum and len(goals.signs) == 1:
         criterion = replace(criterion, local=flag(options.get("local", criterion.local), options.at("local")))
     options.refuse_others()
+    if isinstance(criterion, Custom):
+        criterion.worth(np.zeros(2), np.ones(2), np.zeros(2))
     return criterion
 
 

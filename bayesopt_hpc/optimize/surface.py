@@ -12,9 +12,9 @@ from scipy.special import ndtr, ndtri
 
 from bayesopt_hpc.optimize import fitting, warps
 from bayesopt_hpc.optimize.arrays import Array, Indices
-from bayesopt_hpc.optimize.covariances import Covariance
-from bayesopt_hpc.optimize.learner import Surrogate, condition, evenly
+from bayesopt_hpc.optimize.learner import Surrogate, condition, evenly, warped_noise
 from bayesopt_hpc.optimize.noise import Verdict, judge
+from bayesopt_hpc.optimize.variants import Variant
 
 _MOST_FITTED = 250
 _MOST_MODELLED = 2000
@@ -30,14 +30,14 @@ def settled_count(count: int) -> int:
 class Surface:
     def __init__(
         self,
-        covariances: Sequence[Covariance],
+        variants: Sequence[Variant],
         x: Array,
         y: Array,
         noise: bool | float | None,
         previous: "Surface | None" = None,
     ) -> None:
         """`previous` is the surface of the same output for fewer results, whose fit may still stand."""
-        self._covariances, self.x, self.observed, self._noise = covariances, x, y, noise
+        self._variants, self.x, self.observed, self._noise = variants, x, y, noise
         self._fits: dict[tuple[int, int], fitting.Fit] = {} if previous is None else previous._fits
 
     @cached_property
@@ -62,10 +62,9 @@ class Surface:
             x, y = self.x[rows], self._y[rows]
             tried = family(y)[: len(candidates)]
             nugget = fitting.nugget_prior(self._noise)
-            noise = None if sd is None else sd / tried[0].scale
-            fits = [fitting.fit(covariance, x, y, tried, nugget, noise=noise) for covariance in self._covariances]
-            self._fits = {key: min(fits, key=lambda fit: fit.loss)}
-        noise = None if sd is None else sd / candidates[0].scale
+            noise = warped_noise(sd, tried[0], y)
+            self._fits = {key: fitting.contest(self._variants, x, y, tried, nugget, noise)}
+        noise = warped_noise(sd, candidates[0], self._y)
         return condition(self._fits[key], self.x[self._rows], self._y[self._rows], candidates, noise)
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesopt_hpc.optimize.arrays import Array
 
-_HUGE = 1e100
+_HUGE = 1e50
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,11 @@ class Power(Warp):
     exponent: float = 0.0
 
     def log_jacobian(self, y: Array) -> float:
-        return (self.exponent - 1) * float(np.log(self._reduce(y) + self.offset).sum())
+        z = np.sort(self._reduce(y))
+        if self.offset:
+            # The lowest value is the origin by construction. Its steep slope would favour any small offset.
+            z[0] = z[min(1, len(z) - 1)] / 2
+        return (self.exponent - 1) * float(np.log(z + self.offset).sum())
 
     def _bend(self, z: Array) -> Array:
         shifted = np.maximum(z + self.offset, 1e-300)
@@ -85,9 +89,10 @@ def linear(y: Array) -> list[Warp]:
 
 
 def for_objective(y: Array) -> list[Warp]:
-    """Logarithms flatten walls that would drown the detail near the minimum."""
+    """Logarithms and a root flatten walls that would drown the detail near the minimum."""
     (plain,) = linear(y)
-    return [plain, *(Power(plain.origin, plain.scale, offset) for offset in (1.0, 0.1, 0.01))]
+    bends = ((1.0, 0.0), (0.1, 0.0), (0.01, 0.0), (0.001, 0.5))
+    return [plain, *(Power(plain.origin, plain.scale, offset, exponent) for offset, exponent in bends)]
 
 
 def for_constraint(y: Array) -> list[Warp]:
