@@ -210,6 +210,9 @@ class SimulatedFiles:
             raise NotAllThere(f"{name} is not all there")
         return 0
 
+    def names(self):
+        return []
+
     def check(self):
         """Every fault is raised at once."""
 

@@ -1,14 +1,15 @@
 # Drafted from {{ script }}. Fill in the lines marked TODO, then try it: bohpc check campaign.yaml --trial
 name: {{ name | yaml }}
 
-# TODO: set each range. Other kinds: {low: 1e-3, high: 1, log: true}, {low: 1, high: 8, type: int},
-# {low: 0, high: 2, step: 0.25}, {choices: [upwind, linear]} and, for a fixed one, {value: 3}.
+# TODO: set each range; [0, 6] means any real number in it. Other kinds:
+# {low: 1e-3, high: 1, log: true}, {low: 1, high: 8, type: int}, {low: 0, high: 2, step: 0.25},
+# {choices: [upwind, linear]} and, for a fixed one, {value: 3}.
 parameters:
 {% for parameter in parameters %}
   {{ parameter }}: {{ "{low: 1, high: 4, type: int}" if parameter in whole else "[0, 1]" }}
 {% endfor %}
 
-# Each job starts in a fresh folder of its own, which holds only what is listed here.
+# Each job starts in a fresh folder, which holds only what is listed here. Edit the copies beside this file.
 job:
   script: {{ script | yaml }}
 {% if files %}
@@ -25,10 +26,15 @@ job:
 
 # TODO: say where the result is. As it stands, the number on the last line that the job prints is minimized.
 # outputs:
-#   drag: {file: solver.log, regex: 'drag = (\S+)'}    # the last match; without `file`, in what the job prints
+#   drag: {file: solver.log, regex: 'drag =\s*(\S+)'}    # the last match; without `file`, in what the job prints
 #   mass: {file: result.json, key: totals.mass}
 #   lift: {file: forces.dat, column: 2}                # in the last row
 # minimize: drag                                       # or maximize
+# constraints: [mass <= 2.5]
+
+# A solver that diverges may still print a number and exit with 0. Say how to tell:
+# outcomes:
+#   failed_if: [{file: solver.log, contains: DIVERGED}]    # or `lacks: converged`
 
 cluster:
 {% if host %}

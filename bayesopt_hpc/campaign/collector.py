@@ -79,6 +79,6 @@ class Collector:
         # The grace counts from when the end was first seen, so that a laptop's sleep does not use it up.
         grace_s = self._settings.grace_s
         if not grace_s or self._ledger.clock.now() - (attempt.end_seen_at or 0.0) >= grace_s:
-            waited = f" (still so after the grace of {format_duration(grace_s)})" if grace_s else ""
+            waited = f" (after waiting {format_duration(grace_s)}, the `outcomes.grace`)" if grace_s else ""
             return settled(attempt, Ending.FAILED, reason + waited)
         return about(attempt, "waiting", reason=reason) if reason != trial.reason else None

@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator
 from bayesopt_hpc import __version__
 from bayesopt_hpc.campaign.definition import PARSER_DIGEST, Definition
 from bayesopt_hpc.campaign.journal import FORMAT
+from bayesopt_hpc.campaign.judging import settled
 from bayesopt_hpc.campaign.ledger import event
 from bayesopt_hpc.campaign.loop import spent_budget
 from bayesopt_hpc.campaign.state import Record, State
-from bayesopt_hpc.campaign.trials import Trial, TrialState
+from bayesopt_hpc.campaign.trials import Ending, Trial, TrialState
 from bayesopt_hpc.config.settings import Settings
 from bayesopt_hpc.errors import InputError, suggest
 from bayesopt_hpc.problem.parameters import has_meaning
 
 Confirm = Callable[[str], bool]
 
+_EDITED = "the job was edited"
 _START_AFRESH = (
     "Undo the edit; or copy the campaign file to a new name, which starts a new campaign. "
     "Results that still apply go with you through `bohpc export` and `optimizer.data`."
@@ -36,7 +38,8 @@ def check_edits(state: State, definition: Definition, confirm: Confirm) -> None:
         message = "jobs are still in flight under the earlier cluster settings. End them with `bohpc cancel` first."
         raise definition.file.locate(InputError(message, ("cluster", "scheduler")))
     is_done = state.counts[TrialState.DONE] > 0
-    inputs = _changed_inputs(state, definition) if is_done or state.live_attempts() else []
+    may_succeed = any(attempt.end_seen_at is None for attempt in state.live_attempts())
+    inputs = _changed_inputs(state, definition) if is_done or may_succeed else []
     reading = _changed_reading(state, old, definition) if is_done else []
     objective = ["the objective"] if is_done and _objectives(old) != _objectives(new) else []
     if is_done and (missing := definition.goals.output_names - set(state.output_names)):
@@ -46,10 +49,10 @@ def check_edits(state: State, definition: Definition, confirm: Confirm) -> None:
         return
     listed = ", ".join(changed[:5]) + (f" and {len(changed) - 5} more" if len(changed) > 5 else "")
     question = f"{listed} changed since the earlier trials of {definition.file.path}."
+    question += " `bohpc retry --reparse` reads their files again by the new rules, with no new job." * bool(reading)
     if not confirm(question):
-        reparse = " `bohpc retry --reparse` reads the earlier jobs again, with no new job." * bool(reading)
         raise InputError(
-            f"{question}{reparse} To mix old and new results, use `bohpc resume --accept-changes`. "
+            f"{question} To mix old and new results, use `bohpc resume --accept-changes`. "
             f"Otherwise: {_START_AFRESH[0].lower()}{_START_AFRESH[1:]}"
         )
 
@@ -76,7 +79,9 @@ def opening_records(state: State, definition: Definition, campaign_id: str) -> I
     if state.settings and not state.counts[TrialState.DONE] and _job_changed(state, definition):
         # With no success yet, the failures were the job's and not the points'.
         failed = (trial for trial in state.trials.values() if trial.state is TrialState.FAILED)
-        yield from (event("shelved", trial=trial.number, reason="the job was edited") for trial in failed)
+        yield from (event("shelved", trial=trial.number, reason=_EDITED) for trial in failed)
+        waiting = (trial for trial in state.open.values() if trial.state is TrialState.WAITING and trial.reason)
+        yield from (settled(trial.attempts[-1], Ending.CANCELLED, _EDITED) for trial in waiting)
     if is_edited(state, definition):
         yield event("configured", settings=definition.stored_settings, digests=definition.digests)
     if _stored_data(state) != definition.data:

@@ -1,5 +1,6 @@
 """Stops a campaign that only burns its allocation."""
 
+import re
 from collections import Counter
 
 from bayesopt_hpc.campaign.ledger import Ledger
@@ -24,10 +25,19 @@ class Guard:
     def __init__(self, ledger: Ledger, max_jobs: int) -> None:
         self._state = ledger.state
         self._later_limit = max(LATER_FAILURES, 3 * max_jobs)
+        self._most_waiting = max(FIRST_FAILURES, max_jobs)
         self._failures: Counter[str] = Counter()
         self._site_faults: Counter[int] = Counter()
         self.alarm: Burning | None = None
         ledger.listeners.append(self._observe)
+
+    @property
+    def holds_back(self) -> bool:
+        """Trials that wait for their results hold no slot, yet before the first success they may all be failures."""
+        counts = self._state.counts
+        return self.alarm is not None or (
+            not counts[TrialState.DONE] and counts[TrialState.WAITING] >= self._most_waiting
+        )
 
     def _observe(self, record: Record) -> None:
         if record["event"] != "settled":
@@ -42,7 +52,7 @@ class Guard:
             self._count_site_fault(trial)
 
     def _count_failure(self, trial: Trial) -> None:
-        kind = trial.cause.partition(":")[0]  # without the quoted line of the log
+        kind = re.split("[:;]", trial.cause)[0]  # without the quoted line of the log
         self._failures[kind] += 1
         count = self._failures[kind]
         limit = self._later_limit if self._state.counts[TrialState.DONE] else FIRST_FAILURES

@@ -1,7 +1,8 @@
 """Turns an ended job's folder into the record that settles its attempt."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Protocol
 
 from bayesopt_hpc.campaign.ledger import about
@@ -13,9 +14,10 @@ from bayesopt_hpc.cluster.shell import says_no_room
 from bayesopt_hpc.cluster.slurm import OUT_OF_MEMORY, step_ran_out_of_memory
 from bayesopt_hpc.errors import InputError
 from bayesopt_hpc.problem.goals import Goals
-from bayesopt_hpc.problem.outcomes import EvaluationFailed
+from bayesopt_hpc.problem.outcomes import EvaluationFailed, ValueNotReady
 from bayesopt_hpc.problem.parameters import Point
 from bayesopt_hpc.results.reader import Verdict
+from bayesopt_hpc.text.quoting import quote
 
 _LAST_WORDS_BYTES = 500
 
@@ -33,6 +35,8 @@ def judge(folder: JobFolder, trial: Trial, attempt: Attempt, reader: Classifier,
         folder.size(name)
     verdict = reader.classify(folder, params=trial.params, exit_code=attempt.exit_code or 0, attempt=attempt.number)
     folder.check()
+    if isinstance(verdict.outcome, ValueNotReady):
+        return Verdict(ValueNotReady(f"{verdict.outcome.reason}{_clues(folder, reader.files)}"))
     if not isinstance(verdict.outcome, dict):
         return verdict
     if step_ran_out_of_memory(_end_of_stderr(folder, TAIL_BYTES)):
@@ -43,6 +47,15 @@ def judge(folder: JobFolder, trial: Trial, attempt: Attempt, reader: Classifier,
 
 def ran_out_of_disk(folder: JobFolder) -> bool:
     return says_no_room(_end_of_stderr(folder, _LAST_WORDS_BYTES))
+
+
+def _clues(folder: JobFolder, wanted: Sequence[str]) -> str:
+    """A result is more often misnamed or never written than late."""
+    others = [name for name in folder.names() if name not in (*LOGS, "params.json", *wanted)]
+    similar = [close for name in wanted if folder.size(name) is None for close in get_close_matches(name, others, 1)]
+    last_words = _end_of_stderr(folder, _LAST_WORDS_BYTES).strip().rpartition("\n")[2]
+    clues = [f"the job left {name}" for name in similar] + [f"stderr ends {quote(last_words)}"] * bool(last_words)
+    return "".join(f"; {clue}" for clue in clues)
 
 
 def _end_of_stderr(folder: JobFolder, length: int) -> str:

@@ -115,7 +115,7 @@ class Loop:
         if self.aim is Aim.RUN and not self._spent:
             self._spent = spent_budget(self._settings.budget, self._state, self._clock.now())
             self._submitter.needs_second_look = bool(self._spent)
-        if self.aim in (Aim.RUN, Aim.RETRY) and not self._spent and not self._guard.alarm:
+        if self.aim in (Aim.RUN, Aim.RETRY) and not self._spent and not self._guard.holds_back:
             self._fill_slots(findings.queue_is_empty)
         if findings.undying:
             raise Unavailable(f"cancelled jobs are still in the queue: {', '.join(findings.undying)}.")

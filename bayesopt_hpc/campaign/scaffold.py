@@ -32,6 +32,10 @@ def draft_from_script(script: Path, directory: Path, host: str | None) -> list[s
     text, home = read_text(script, ()), script.resolve().parent
     mentioned = [path for path in _mentioned_paths(text, home) if not directory.resolve().is_relative_to(path)]
     mentioned = [path for path in mentioned if path != script.resolve()]
+    # An input deck may name further files.
+    decks = "\n".join(read_text(path, ()) for path in mentioned if _has_placeholders(path))
+    further = (path for path in _mentioned_paths(decks, home) if path.is_file() and path != script.resolve())
+    mentioned += [path for path in further if not any(path.is_relative_to(known) for known in mentioned)]
     contents = [file for path in mentioned for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
     templates = [file for file in contents if _has_placeholders(file)]
     names = [name for file in (script, *templates) for name in _names_in(file) if name not in ("trial", "attempt")]
@@ -62,7 +66,13 @@ def draft_from_script(script: Path, directory: Path, host: str | None) -> list[s
     )
     _copy({directory / script.name: script} | {directory / file.relative_to(home): file for file in copied}, directory)
     (directory / CAMPAIGN_FILE).write_text(draft, encoding="utf-8")
-    return [f"Found the parameters {', '.join(dict.fromkeys(names))}.", *_remarks(text, script.name)]
+    staged = ", ".join([script.name, *map(written, mentioned)])
+    return [
+        f"Found the parameters {', '.join(dict.fromkeys(names))}.",
+        f"Each job gets {staged}; add any other input to `files`."
+        + f" From now on, edit the copies in {directory}." * (directory.resolve() != home),
+        *_remarks(text, script.name),
+    ]
 
 
 def _copy(sources: Mapping[Path, Path], directory: Path) -> None:
@@ -114,6 +124,8 @@ def _remarks(script: str, name: str) -> Iterator[str]:
     for number, line in sbatch_options.directives(script):
         if fault := sbatch_options.directive_fault(line):
             yield f"Note: {name}, line {number}: {fault}"
+    if sbatch_options.redirects_output(script):
+        yield f"Note: bohpc replaces {name}'s --output and --error. In `outputs`, they are stdout and stderr."
     for number, line in enumerate(script.split("\n"), 1):
         if re.match(r"\s*cd\s+\"?(/|~|\$\{?(HOME|SCRATCH|WORK)\b)", line) and "SLURM_JOB" not in line:
             yield (

@@ -26,7 +26,8 @@ class State:
     def __init__(self) -> None:
         self.id = ""
         self.created_at = 0.0
-        self.updated_at = 0.0
+        self.updated_at = 0.0  # by the last record of work; reading results again is none
+        self.file_read_at = 0.0
         self.settings: dict[str, Any] = {}  # the campaign file as last taken up, with defaults filled in
         self.digests: dict[str, str] = {}  # of what gives results their meaning
         self.parameters: tuple[Parameter, ...] = ()
@@ -96,8 +97,12 @@ class State:
         return self._settled_core_hours + sum(attempt.core_hours(now) for attempt in self.live_attempts())
 
     def apply(self, record: Record) -> None:
+        is_rereading = record["event"] == "settled" and self._attempt(record).ending is not None
         getattr(self, f"_on_{record['event']}")(record)
-        self.updated_at = record["time"]
+        if record["event"] in ("configured", "resumed"):
+            self.file_read_at = record["time"]
+        elif record["event"] != "finished" and not is_rereading:
+            self.updated_at = record["time"]
 
     def _on_created(self, record: Record) -> None:
         self.id, self.created_at = record["id"], record["time"]

@@ -66,6 +66,8 @@ class Store:
             nearby = [file.name for file in _campaign_files(path.parent)]
             hint = suggest(path.name, nearby) if nearby else "`bohpc init DIR` writes a campaign to start from."
             raise InputError(f"{path} does not exist. {hint}")
+        if path.suffix in (".csv", ".sbatch", ".sh", ".html"):
+            raise InputError(f"{path} is no campaign file. Name the YAML file; `bohpc init` writes one.")
         return cls(path if path.suffix or path.is_file() else path.with_suffix(SUFFIX))
 
     def read(self) -> State:

@@ -1,6 +1,7 @@
 """`check`."""
 
 import shlex
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import click
@@ -12,6 +13,8 @@ from bayesopt_hpc.text.counting import counted
 if TYPE_CHECKING:
     from bayesopt_hpc.campaign.definition import Definition
     from bayesopt_hpc.campaign.rehearsal import Rehearsal
+
+_MOST_FILLED_LINES = 30
 
 
 @click.command()
@@ -50,16 +53,26 @@ def _describe(definition: "Definition") -> None:
     goals = [f"{'minimize' if o.sign > 0 else 'maximize'} {o.name}" for o in definition.goals.objectives]
     goal = ", ".join(goals) or f"minimize {next(iter(definition.settings.outputs), 'the output')}"
     click.echo(f"{definition.file.path} is valid: {counted(len(definition.parameters), 'parameter')}; {goal}.")
+    if (
+        b"# TODO: set each range" in definition.file.path.read_bytes()
+        and [0, 1] in definition.settings.parameters.values()
+    ):
+        click.echo("Note: a range is still the draft's [0, 1]. Is that what you mean?")
     if unused := [p.name for p in definition.parameters if p.name not in definition.recipe.used_names]:
         click.echo(f"Note: no {{{{ }}}} uses {', '.join(unused)}, so the job sees that only in params.json.")
 
 
 def _show_job(definition: "Definition", rehearsal: "Rehearsal") -> None:
-    from bayesopt_hpc.cli.wording import pairs
+    from bayesopt_hpc.cli.wording import exact, pairs
+    from bayesopt_hpc.cluster.staging.sbatch_options import redirects_output
 
     staged, uses_slurm = rehearsal.stage(), definition.settings.cluster.scheduler == "slurm"
-    click.echo(f"\nThe job for {pairs(rehearsal.job.params)}:")
+    click.echo(f"\nThe job for {pairs(rehearsal.job.params, exact)}:")
     click.echo("\n".join(f"  | {line}" for line in staged.shown.rstrip().split("\n")))
+    for name, number, line in islice(definition.recipe.filled_lines(rehearsal.job), _MOST_FILLED_LINES):
+        click.echo(f"  {name}, line {number}: {line.strip()[:200]}")
+    if redirects_output(staged.shown):
+        click.echo("Note: bohpc replaces the script's --output and --error. In `outputs`, they are stdout and stderr.")
     if uses_slurm and staged.options:
         click.echo(f"sbatch options: {shlex.join(staged.options)}")
     said = rehearsal.site.rehearse(rehearsal.job)
@@ -78,4 +91,4 @@ def _run_trial(rehearsal: "Rehearsal") -> None:
     click.echo("\n".join(["", *trial_lines(trial)]))
     click.echo(f"Folder: {rehearsal.site.path_of(trial.job(trial.attempts[-1]))}")
     if not trial.values:
-        raise BohpcError(f"the trial gave no value: {trial.reason}{log_tail(rehearsal.store, trial)}")
+        raise BohpcError(f"the trial failed, for the reason above.{log_tail(rehearsal.store, trial)}")

@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -37,4 +39,10 @@ def is_verbose() -> bool:
 def say(text: str) -> None:
     """Progress and advice go to stderr; stdout is for results. A terminal that has gone away is no error."""
     with contextlib.suppress(OSError):
-        click.echo(text, err=True)
+        click.echo(_wrapped(text) if sys.stderr.isatty() else text, err=True)
+
+
+def _wrapped(text: str) -> str:
+    width = shutil.get_terminal_size().columns
+    lines = text.split("\n")
+    return "\n".join(textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines)

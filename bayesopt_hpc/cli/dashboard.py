@@ -133,7 +133,9 @@ def _failures(state: State) -> Iterator[Text]:
     for trials in ranked[:_CAUSES]:
         reason = " ".join((trials[-1].reason or "").split())
         shown = reason if len(reason) <= 110 else reason[:107] + "..."
-        yield Text.assemble((f"{len(trials)} x ", "red"), shown, (f" (trial {trials[-1].number})", "dim"))
+        yield Text.assemble(
+            (f"{len(trials)} x ", "red"), shown, (f" ({'last: ' * (len(trials) > 1)}trial {trials[-1].number})", "dim")
+        )
     if rest := ranked[_CAUSES:]:
         yield Text(f"{sum(map(len, rest))} more, of {counted(len(rest), 'other cause')}", "dim")
 

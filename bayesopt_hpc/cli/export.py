@@ -11,11 +11,13 @@ from bayesopt_hpc.cli.common import campaign_argument
 
 
 @contextmanager
-def table_stdout() -> Iterator[TextIO]:
-    """Standard output in UTF-8 and with its line ends untouched, whatever the locale and the system."""
+def table_stdout(file: str | None = None) -> Iterator[TextIO]:
+    """Standard output, or a file, in UTF-8 and with its line ends untouched, whatever the locale and the system."""
     stream = io.StringIO(newline="")
     yield stream
-    click.echo(stream.getvalue().encode(errors="backslashreplace"), nl=False)
+    with click.open_file(file or "-", "wb") as sink:
+        sink.write(stream.getvalue().encode(errors="backslashreplace"))
+        sink.flush()
 
 
 @click.command()
@@ -28,7 +30,8 @@ def table_stdout() -> Iterator[TextIO]:
     show_default=True,
     help="The CSV is valid as optimizer.data.",
 )
-def export(campaign: str | None, file_format: str) -> None:
+@click.option("-o", "--output", metavar="FILE", type=click.Path(dir_okay=False), help="Write to FILE instead.")
+def export(campaign: str | None, file_format: str, output: str | None) -> None:
     """Write every trial to stdout.
 
     \b
@@ -38,5 +41,5 @@ def export(campaign: str | None, file_format: str) -> None:
     from bayesopt_hpc.campaign.store import Store
     from bayesopt_hpc.report.export import write_csv, write_json
 
-    with table_stdout() as stream:
+    with table_stdout(output) as stream:
         (write_json if file_format == "json" else write_csv)(Store.locate(campaign).read(), stream)

@@ -11,7 +11,7 @@ import click
 
 from bayesopt_hpc import __version__
 from bayesopt_hpc.cli.common import say, verbose_option
-from bayesopt_hpc.errors import BohpcError
+from bayesopt_hpc.errors import BohpcError, suggest
 
 INTERRUPTED = 130
 # Each command with its module, in the order of use.
@@ -44,6 +44,11 @@ class _Commands(click.Group):
             command.params.append(verbose_option())
             self.add_command(command)
         return self.commands.get(cmd_name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _MODULE_OF and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"No such command '{args[0]}'. {suggest(args[0], _MODULE_OF)}")
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

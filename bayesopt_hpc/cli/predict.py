@@ -26,13 +26,12 @@ def predict(paths: tuple[str, ...], level: float, below: float | None, output: s
     from bayesopt_hpc.report.predictions import write_predictions
 
     *campaign, points = paths
-    if len(campaign) > 1 or Path(points).suffix in (".yaml", ".yml", ".bohpc"):
+    if len(campaign) > 1 or Path(points).is_dir() or Path(points).suffix in (".yaml", ".yml", ".bohpc"):
         raise click.UsageError("Give one CSV file of points, after the campaign.")
     store = Store.locate(campaign[0] if campaign else None)
     with table_stdout() as stream:
-        outside = write_predictions(
+        warnings = write_predictions(
             store.read(), store.file.parent, Path(points), stream, level=level, below=below, output=output
         )
-    if outside:
-        where = f"{len(outside)} point(s) lie outside the bounds, the first on line {outside[0]}"
-        say(f"Warning: {where}. The model only guesses there.")
+    for warning in warnings:
+        say(f"Warning: {warning}")

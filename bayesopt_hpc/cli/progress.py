@@ -18,6 +18,8 @@ from bayesopt_hpc.cli.common import is_verbose
 from bayesopt_hpc.cli.dashboard import dashboard, make_console
 from bayesopt_hpc.cli.wording import never_starts_warning, pairs
 from bayesopt_hpc.cluster.slurm import never_starts
+from bayesopt_hpc.config.settings import Settings
+from bayesopt_hpc.text.durations import format_duration
 
 _REDRAW_S = 0.5
 
@@ -45,8 +47,9 @@ class Progress(Observer):
                 self._once(never_starts_warning(record["reason"]), "bold red")
             case "withdrawn" if record["reason"] == AT_THE_LIMIT:
                 self._once("SLURM's submit limit is reached; trials wait until there is room", "yellow")
-            case "waiting" if trial and not self._draws:
-                self._line(f"trial {trial.number} is waiting for its result: {record['reason']}")
+            case "waiting" if trial:
+                grace = format_duration(Settings.model_validate(state.settings).grace_s)
+                self._line(f"trial {trial.number} has ended, waiting up to {grace} for its result: {record['reason']}")
             case "recovered":
                 self._line("the outage is over", "green")
             case name if trial and is_verbose():

@@ -117,7 +117,7 @@ def _drive(store: "Store", accept_changes: bool, retrying: Sequence[int] | None)
             keyboard = Keyboard(progress.paused)
 
             def confirm(question: str) -> bool:
-                return accept_changes or keyboard.confirm(f"{question} Mix old and new results?")
+                return accept_changes or keyboard.confirm(f"{question}\nGo on now, and mix old and new results?")
 
             return drive(store, Attendant(progress, keyboard, confirm), retrying)
     except KeyboardInterrupt:
@@ -130,10 +130,12 @@ def _drive(store: "Store", accept_changes: bool, retrying: Sequence[int] | None)
 def _conclude(store: "Store", state: "State", *, is_complete: bool) -> None:
     from bayesopt_hpc.campaign.driver import log_tail
     from bayesopt_hpc.campaign.trials import TrialState
-    from bayesopt_hpc.cli.wording import result_lines, why_no_best
+    from bayesopt_hpc.cli.wording import result_lines, tie_warning, why_no_best
 
     for line in result_lines(state):
         click.echo(line)
+    if warning := tie_warning(state):
+        say(warning)
     if state.best is None:
         say(why_no_best(state))
         failed = [trial for trial in state.trials.values() if trial.state is TrialState.FAILED]

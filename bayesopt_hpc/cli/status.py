@@ -10,9 +10,11 @@ from bayesopt_hpc.cli.common import campaign_argument, say
 from bayesopt_hpc.errors import BohpcError
 
 if TYPE_CHECKING:
+    from bayesopt_hpc.campaign.state import State
     from bayesopt_hpc.campaign.store import Store
 
 _WATCH_S = 1.0
+_RESULT_FILE_LINES = 30
 
 
 @click.command()
@@ -78,11 +80,14 @@ def _show(store: "Store", watch: bool) -> None:
                 state = store.read()
                 if console.is_terminal:
                     screen.update(dashboard(state, True, console), refresh=True)
-                elif shown_at != (shown_at := state.updated_at):
+                elif shown_at != (shown_at := (state.updated_at, state.outage)):
                     console.print(dashboard(state, True, console), "")
                 time.sleep(_WATCH_S)
     live = store.has_live_driver()
-    console.print(dashboard(store.read(), live, console))
+    console.print(dashboard(state := store.read(), live, console))
+    if store.file.exists() and store.file.stat().st_mtime > state.file_read_at + 1:
+        how = "Stop the driver with Ctrl-C, and `bohpc resume`" if live else "`bohpc resume`"
+        say(f"{store.file} has changed since it was last read. {how} takes that up.")
 
 
 @click.command()
@@ -118,6 +123,15 @@ def logs(campaign: str | None, number: int) -> None:
             fetch_logs(store, state, trial, Keyboard())
         except BohpcError as trouble:
             say(f"The job's output cannot be fetched now: {trouble}")
-    for path in (store.trial_folder(attempt) / name for name in LOGS):
-        if path.is_file() and (text := path.read_text(encoding="utf-8", errors="replace").rstrip()):
-            click.echo(f"\n--- {path.name} ---\n{click.unstyle(text)}")
+    home = store.trial_folder(attempt)
+    for name in dict.fromkeys([*_files_read(state), *LOGS]):
+        if (home / name).is_file() and (text := (home / name).read_text(encoding="utf-8", errors="replace").rstrip()):
+            lines = click.unstyle(text).split("\n")
+            shown = lines if name in LOGS else lines[-_RESULT_FILE_LINES:]
+            title = name if len(shown) == len(lines) else f"the end of {home / name}"
+            click.echo("\n".join(["", f"--- {title} ---", *shown]))
+
+
+def _files_read(state: "State") -> list[str]:
+    rules = (rule for rules in state.settings["outcomes"].values() if isinstance(rules, list) for rule in rules)
+    return [source["file"] for source in (*state.settings["outputs"].values(), *rules) if source.get("file")]

@@ -39,6 +39,8 @@ def cancel(campaign: str | None, drain: bool) -> None:
         count = sum(after.trials[number].state is TrialState.CANCELLED for number in before.open)
         count += sum(t.state is TrialState.CANCELLED for t in after.trials.values() if t.number not in before.trials)
         waiting = f" The results of {counted(len(after.open), 'ended job')} are still to be read." * bool(after.open)
+        ended = after.evaluations - before.evaluations
+        waiting += f" {counted(ended, 'trial')} had ended, and the results were collected." * bool(ended)
         say(f"Cancelled {counted(count, 'trial')}.{waiting} `bohpc resume {file}` carries on.")
     elif control.drain(store):
         say(f"Draining: the driver submits no more, and stops after the {in_flight} in flight.")
@@ -56,7 +58,7 @@ def cancel(campaign: str | None, drain: bool) -> None:
 def clean(campaign: str | None, keep_best: int, yes: bool) -> None:
     """Free the folders of ended jobs on the cluster.
 
-    Results, logs and fetched files stay on this machine. `retry --reparse` needs the folders.
+    Results, the ends of logs and fetched files stay on this machine. `retry --reparse` needs the folders.
 
     \b
     Example:
@@ -75,7 +77,9 @@ def clean(campaign: str | None, keep_best: int, yes: bool) -> None:
     folders = f"the folders of {counted(len(jobs), 'ended job')}"
     if not yes:
         host = state.settings["cluster"]["host"] or "this machine"
-        click.echo(f"Delete {folders} in {places} on {host}? [y/N] ", nl=False, err=True)
+        click.echo(
+            f"On {host}, in {places}:\ndelete {folders}, with all that was not fetched? [y/N] ", nl=False, err=True
+        )
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise BohpcError("nothing was deleted. To skip the question, add --yes.")
     upkeep.clean(store, state, jobs, Keyboard())

@@ -1,15 +1,16 @@
 """Values, points and results as the terminal shows them."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from bayesopt_hpc.campaign.state import State
 from bayesopt_hpc.campaign.trials import Trial, TrialState
-from bayesopt_hpc.problem.parameters import Value
+from bayesopt_hpc.problem.parameters import Real, Value
 from bayesopt_hpc.text.counting import counted
 from bayesopt_hpc.text.durations import format_duration
 
 _FRONT_ROWS = 20
+_SUSPICIOUS_TIES = 3
 
 
 def brief(value: Value) -> str:
@@ -20,8 +21,8 @@ def exact(value: Value) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def pairs(values: Mapping[str, Value]) -> str:
-    return "  ".join(f"{name}={brief(value)}" for name, value in values.items())
+def pairs(values: Mapping[str, Value], write: Callable[[Value], str] = brief) -> str:
+    return "  ".join(f"{name}={write(value)}" for name, value in values.items())
 
 
 def since(moment: float) -> str:
@@ -57,7 +58,23 @@ def result_lines(state: State) -> Iterator[str]:
             yield f"  estimated under noise; 95% interval {brief(best.interval[0])} to {brief(best.interval[1])}"
         yield from (f"  {key} = {exact(value)}" for key, value in best.params.items())
         if outputs := {key: value for key, value in best.outputs.items() if key != name or best.interval}:
-            yield f"  outputs: {pairs(outputs)}"
+            yield f"  outputs: {pairs(outputs, exact)}"
+
+
+def tie_warning(state: State) -> str | None:
+    """A solver that gives up often prints the same flattering number for very different designs."""
+    best = state.best
+    tied = [trial for trial in state.trials.values() if best and trial.feasible and trial.value == best.value]
+    if len(tied) < _SUSPICIOUS_TIES:
+        return None
+    for p in state.parameters:
+        values = [float(trial.params[p.name]) for trial in tied] if isinstance(p, Real) else []
+        if isinstance(p, Real) and max(values) - min(values) > 0.1 * (p.high - p.low):
+            return (
+                f"Note: {len(tied)} different designs share exactly the best value. If it is what a failed run "
+                f"prints, look at `bohpc logs --trial {tied[0].number}` and add a rule under `outcomes.failed_if`."
+            )
+    return None
 
 
 def why_no_best(state: State) -> str:

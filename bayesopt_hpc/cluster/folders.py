@@ -10,7 +10,7 @@ import shlex
 import shutil
 import tarfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -88,6 +88,9 @@ class Folder:
             # Only grep's "not found" spares the reader its own search.
             return self._shell.lines("searching a file", search, slow=True)[0] != "1"
 
+    def names(self) -> list[str]:
+        return list(self._final_sizes)
+
     def check(self) -> None:
         if self._trouble:
             raise self._trouble
@@ -95,12 +98,12 @@ class Folder:
     def bring_home(self, destination: Path, patterns: Sequence[str]) -> None:
         with local_disk():
             destination.mkdir(parents=True, exist_ok=True)
-            for name in LOGS:
-                tail = self._tails[name]
+            for name, tail in self._tails.items():
                 left_out = (tail.size or 0) - len(tail.data)
                 note = f"[bohpc: the first {left_out} bytes are only in {self._path}]\n" if left_out else ""
-                if tail.size is not None:
-                    (destination / name).write_bytes(note.encode(errors="replace") + tail.data)
+                if tail.size is not None and name != _MANIFEST:
+                    with _saving(destination, name) as target:
+                        target.write_bytes(note.encode(errors="replace") + tail.data)
             if patterns:
                 self._fetch(destination, patterns)
 
@@ -148,18 +151,27 @@ for pattern in {shlex.join(patterns)}; do for name in ./$pattern; do [ ! -e "$na
 
 
 def _unpack(archive: tarfile.TarFile, member: tarfile.TarInfo, destination: Path) -> None:
-    def place_of(name: str) -> Path:
-        parts = PurePosixPath(_UNFIT_FOR_NAMES.sub("_", name)).parts
-        return destination.joinpath(*(part for part in parts if part not in ("..", "/")))
-
-    target = place_of(member.name)
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    with _saving(destination, member.name) as target:
         if member.islnk():  # tar stores a file once, however many names it has
-            shutil.copyfile(place_of(member.linkname), target)
+            shutil.copyfile(_place_of(destination, member.linkname), target)
         elif member.isfile() and (data := archive.extractfile(member)):
             with target.open("wb") as copy:
                 shutil.copyfileobj(data, copy)
+
+
+def _place_of(destination: Path, name: str) -> Path:
+    parts = PurePosixPath(_UNFIT_FOR_NAMES.sub("_", name)).parts
+    return destination.joinpath(*(part for part in parts if part not in ("..", "/")))
+
+
+@contextmanager
+def _saving(destination: Path, name: str) -> Iterator[Path]:
+    """Only a full disk is worth waiting for. No other trouble with a copy may hold up a result."""
+    target = _place_of(destination, name)
+    with suppress(OSError):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield target
     except OSError as error:
         if says_no_room(str(error)):
             raise

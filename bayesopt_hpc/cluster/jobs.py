@@ -113,11 +113,14 @@ class JobFolder(Protocol):
     def read(self, name: str, offset: int, length: int) -> bytes: ...
     def holds(self, name: str, needle: bytes) -> bool: ...
 
+    def names(self) -> list[str]:
+        """The files that were in the folder when the job ended."""
+
     def check(self) -> None:
         """Raise whatever has gone wrong in reading so far, even if the user's parser swallowed it."""
 
     def bring_home(self, destination: Path, patterns: Sequence[str]) -> None:
-        """Copy the logs, and the files that match."""
+        """Copy the ends of the logs and of the files that were read, and all of the files that match."""
 
 
 class Cluster(Protocol):

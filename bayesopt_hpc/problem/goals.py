@@ -128,6 +128,8 @@ def _expressions(declared: object, key: str, *, conditions: bool) -> list[tuple[
         listed = [(text, (key, index)) for index, text in enumerate(declared)]
     if len(listed) > MAX_CONSTRAINTS:
         raise InputError(f"{len(listed)} expressions are more than the limit of {MAX_CONSTRAINTS}.", (key,))
+    if conditions and (odd := next((where for text, where in listed if not isinstance(text, str)), None)):
+        raise InputError("expected a list of comparisons, such as [mass <= 2.5].", odd)
     parsed = [(Expression(text, where), where) for text, where in listed]
     for expression, where in parsed:
         if conditions and not expression.is_condition:

@@ -1,17 +1,25 @@
 """What the model expects at given points, as a table."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+from scipy.spatial import KDTree
+
 from bayesopt_hpc.campaign.model import rebuild_optimizer
 from bayesopt_hpc.campaign.state import State
+from bayesopt_hpc.campaign.trials import TrialState
 from bayesopt_hpc.errors import BohpcError, InputError, suggest
+from bayesopt_hpc.optimize.arrays import Array
 from bayesopt_hpc.optimize.optimizer import Optimizer
+from bayesopt_hpc.optimize.space import Space
 from bayesopt_hpc.problem.parameters import Choice, Fixed, Integer, Parameter, Point, Real, Value
 from bayesopt_hpc.text.cells import own_column, write_cell, write_table
 from bayesopt_hpc.text.tables import Row, read_rows
 
+NEARBY = 0.15  # a distance in which each parameter's range counts as 1
 # The model compares each point with every result at once, so memory grows with their product.
 _POINTS_AT_ONCE = 1000
 
@@ -25,8 +33,8 @@ def write_predictions(
     level: float = 0.95,
     below: float | None = None,
     output: str | None = None,
-) -> list[int]:
-    """Write each point with its mean, deviation and interval. Returns the lines of the points outside the bounds."""
+) -> list[str]:
+    """Write each point with its mean, deviation and interval. Returns warnings for the user."""
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, such as 0.9 for 90%, not {level:g}.")
     if below is not None and not math.isfinite(below):
@@ -48,7 +56,31 @@ def write_predictions(
             title = f"{name}.{statistic}" if len(names) > 1 else own_column(statistic, state.goals.parameter_names)
             columns[title] = [write_cell(value) for value in values]
     write_table(stream, columns, zip(*columns.values(), strict=True))
-    return outside
+    far, failing = _doubts(state, rows)
+    doubts = (
+        (outside, "lie outside the bounds", "The model only guesses there."),
+        (failing, "lie nearer to a failed trial than to any result", "A job may well fail there."),
+        (
+            [line for line in far if line not in outside],
+            "lie far from any result",
+            "The truth may lie outside the interval.",
+        ),
+    )
+    return [f"{len(lines)} point(s) {what}, the first on line {lines[0]}. {so}" for lines, what, so in doubts if lines]
+
+
+def _doubts(state: State, rows: list[Row]) -> tuple[list[int], list[int]]:
+    """The lines of the points that are far from any result, and of those that are nearer to a failure."""
+    space = Space(state.parameters)
+
+    def distances_to(known: Iterable[Point]) -> Array:
+        inside = [point for point in known if all(p.admits(point.get(p.name)) for p in state.parameters)]
+        return np.asarray(KDTree(space.encode(inside)).query(asked)[0]) if inside else np.full(len(rows), np.inf)
+
+    asked, lines = space.encode([row.params for row in rows]), np.array([row.line for row in rows])
+    to_result = distances_to(result.params for result in state.results())
+    to_failure = distances_to(trial.params for trial in state.trials.values() if trial.state is TrialState.FAILED)
+    return lines[to_result > NEARBY].tolist(), lines[to_failure < to_result].tolist()
 
 
 def _quantities(state: State, output: str | None, below: float | None) -> list[str | None]:

@@ -10,6 +10,7 @@ from bayesopt_hpc.optimize.arrays import Array, Mask, squared_distances
 from bayesopt_hpc.optimize.space import Space
 from bayesopt_hpc.problem.parameters import Choice, Point
 from bayesopt_hpc.report.importance import importance
+from bayesopt_hpc.report.predictions import NEARBY
 from bayesopt_hpc.report.scales import ParameterScale, ValueScale
 from bayesopt_hpc.report.sections import CannotDraw, Drawing, Finding
 from bayesopt_hpc.report.style import BEST, BLUE, PALE_BLUE, RED, add_legend, dots, panels
@@ -19,7 +20,6 @@ _STEPS = 80
 _MAX_PANELS = 24
 _FEW_LEVELS = 12
 _LEVEL = 0.95
-_NEARBY = 0.15  # a distance in which each parameter's range counts as 1
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _slice(subject: Subject, objective: ValueScale, scale: ParameterScale, best:
     mean, _ = subject.model.predict(points, output)
     low, high = subject.model.interval(points, _LEVEL, output)
     distances = squared_distances(subject.space.encode(points), subject.space.encode(subject.points))
-    explored = np.asarray((distances <= _NEARBY**2).any(axis=1))
+    explored = np.asarray((distances <= NEARBY**2).any(axis=1))
     allowed = _allowed(subject, points)
     return _Slice(scale, scale.places(points), mean, low, high, allowed, explored, points.index(best))
 

@@ -67,7 +67,7 @@ class LastMatch:
             if later and (match is None or later.start("_number") >= match.end(self._group)):
                 raise Unreadable(
                     f"the regex does not match {quote(later['_number'])}, the last value "
-                    rf"({line.cite(later.start('_number'))}). To match any number write \s*(\S+)"
+                    rf"({line.cite(later.start('_number'))}). To match any number after any spaces write \s*(\S+)"
                 )
             if match:
                 return self._whole_number(line, *match.span(self._group))

@@ -50,7 +50,8 @@ class Pattern:
         spans = self._group_spans()
         if any(start > spans[0][1] for start, _ in spans):
             raise ValueError(
-                "the regex has several groups. Write the number's as (?P<value>...), or the others as (?:...)."
+                r"the regex has several groups. Write brackets that stand in the file as \( and \), "
+                "and other groups as (?:...); or name the number's group (?P<value>...)."
             )
         return min(1, self.compiled.groups)
 

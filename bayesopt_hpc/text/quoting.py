@@ -9,4 +9,6 @@ def one_line(text: str, width: int = 300) -> str:
 
 
 def quote(text: str, width: int = 120) -> str:
-    return f"`{one_line(text, width)}`"
+    """Spaces stay as they are, since a regex or a rule may fail on just those."""
+    line = "".join(c if c.isprintable() else " " for c in text.strip()[: width + 1])
+    return f"`{line if len(line) <= width else line[: width - 3] + '...'}`"

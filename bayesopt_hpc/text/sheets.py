@@ -101,7 +101,11 @@ def _find_header(path: Path, lines: list[str], names: Collection[str]) -> tuple[
     if lacking := [name for name in names if fold(name) not in map(fold, header)]:
         spare = [cell for cell in header if cell and fold(cell) not in wanted]
         close = suggest(lacking[0], spare) if spare else ""
-        advice = close if close.startswith("Did") else f"The header should name: {', '.join(names)}."
+        advice = (
+            f"{close} Then rename it to '{lacking[0]}'."
+            if close.startswith("Did")
+            else f"The header should name: {', '.join(names)}."
+        )
         raise _fault(path, number, f"there is no column for the parameter '{lacking[0]}'. {one_line(advice)}")
     return number, separator, header
 

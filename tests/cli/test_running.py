@@ -9,6 +9,7 @@ import pytest
 from support.campaigns import PROGRAM, invoke, wait_until
 
 import bayesopt_hpc
+from bayesopt_hpc.campaign.store import Store
 
 
 @pytest.fixture
@@ -67,6 +68,45 @@ def test_a_result_that_arrives_after_the_jobs_end_is_waited_for(campaign):
     command = "(sleep 1; echo '{\"drop\": {{ x }}}' > t; mv t late.json) &"
     assert "waiting" in campaign.write(command, outputs=outputs, outcomes={"grace": "1m"}).bohpc("run").stderr
     assert len(campaign.trials("done")) == 2
+
+
+def test_results_that_never_come_do_not_burn_the_budget_and_adding_the_forgotten_file_mends_it(campaign):
+    campaign.put("steel.mat", "7\n")
+    command = "cat steel.mat > beam.log || true"
+    driver = campaign.write(command, 12, outputs={"a": {"file": "beam.log"}}, outcomes={"grace": "1h"}).start()
+    wait_until(lambda: len(campaign.trials("waiting")) == len(campaign.trials()) >= 5)
+    campaign.bohpc("status", "--refresh")
+    driver.kill()
+    driver.wait()
+    assert len(campaign.trials()) <= 8 and "steel.mat: No such file" in campaign.log
+    campaign.write(job={"files": "steel.mat"}).bohpc("resume")
+    assert [trial["value"] for trial in campaign.trials()] == [7] * 12
+    assert "--- beam.log ---\n7" in campaign.bohpc("logs", "--trial", 1).stdout
+
+
+def test_a_misnamed_output_file_gets_a_hint(campaign):
+    campaign.write("echo 1 > beam.log", 1, outputs={"a": {"file": "beam.out"}}).bohpc("run", code=1)
+    assert "the job left beam.log" in campaign.trials()[0]["reason"]
+
+
+def test_different_designs_that_tie_for_the_best_are_pointed_out(campaign):
+    assert "share exactly the best value" in campaign.write("echo 1e-9", 4).bohpc("run").stderr
+
+
+def test_status_notices_an_edit_and_reading_again_adds_no_wall_time(campaign):
+    campaign.write("echo 1").bohpc("run")
+    ended_at = Store(campaign.file).read().updated_at
+    campaign.bohpc("retry", "--reparse")
+    assert Store(campaign.file).read().updated_at == ended_at and not campaign.bohpc("status").stderr
+    os.utime(campaign.file, (ended_at + 999, ended_at + 999))
+    assert "has changed" in campaign.bohpc("status").stderr
+
+
+def test_predict_warns_far_from_results_and_near_failures(campaign):
+    campaign.put("sweep.csv", "x\n0\n0.1\n0.2\n1\n")
+    campaign.write("[ {{ x }} != 1.0 ]; echo {{ x }}", 4, optimizer={"data": "sweep.csv"}).bohpc("run")
+    said = campaign.bohpc("predict", campaign.put("points.csv", "x\n0.15\n0.5\n0.9\n")).stderr
+    assert "2 point(s) lie far from any result, the first on line 3" in said and "on line 4. A job may" in said
 
 
 def test_a_process_that_is_killed_from_outside_is_a_site_fault(campaign, gated):

@@ -39,13 +39,16 @@ def test_a_draft_from_a_script_runs_as_it_is(campaign, tmp_path):
         ("case/settings",),
     )
     shown = invoke("check", file, "--trial").stdout
+    assert "case/settings, line 1: 1.0" in shown and "still the draft's" in shown
     assert "--angle 0.5 case" in shown and "Output value = 1.0\n  from stdout, line 1" in shown
     assert "has not been run" in invoke("status", file, code=2).stderr
 
 
 def test_a_draft_beside_its_script_takes_the_host_and_warns_of_a_shared_folder(campaign):
-    script = campaign.put("job.sbatch", "#!/bin/bash\ncd /scratch/me/run\n./a {{ x }}\n")
-    assert "line 2 leaves" in invoke("init", campaign.folder, "--from", script, "--host", "me@hpc").stderr
+    script = campaign.put("job.sbatch", "#!/bin/bash\n#SBATCH -o a.out\ncd /scratch/me/run\n./a deck.in\n")
+    campaign.put("deck.in", "{{ x }} material='steel.mat'\n"), campaign.put("steel.mat", "")
+    said = invoke("init", campaign.folder, "--from", script, "--host", "me@hpc").stderr
+    assert "line 3 leaves" in said and "--output" in said and "job.sbatch, deck.in, steel.mat;" in said
     assert load_definition(campaign.file).settings.cluster.host == "me@hpc"
 
 
@@ -67,6 +70,10 @@ def test_check_points_out_an_unused_parameter_a_syntax_error_and_a_failing_trial
 def test_each_help_has_an_example(command):
     shown = invoke(*command.split(), "--help").stdout
     assert f"bohpc {command}" in shown.partition("Example")[2] and "--verbose" in shown
+
+
+def test_a_misspelt_command_gets_a_suggestion():
+    assert "Did you mean 'status'" in invoke("stauts", code=2).stderr
 
 
 def test_version_and_verbose(campaign):

@@ -31,7 +31,9 @@ class RejectionGate:
         self._credentials = [(file, _changed_at(file)) for file in (*files, *_ticket_caches())]
         self._closed_until = time.monotonic() + _PAUSES_S[min(self._count, len(_PAUSES_S) - 1)]
         self._count += 1
-        self._message = f"{error} If a certificate or ticket has expired, renew it."
+        self._message = str(error) + " If a certificate or ticket has expired, renew it." * (
+            "no terminal" not in str(error)
+        )
         return Unavailable(self._message, _LOOK_AGAIN_S)
 
     def check(self) -> None:

@@ -81,6 +81,13 @@ class Recipe:
         templates += [template for template in self._options.values() if template is not None]
         return {name for template in templates for name in template.names}
 
+    def filled_lines(self, job: Job) -> Iterator[tuple[str, int, str]]:
+        """The lines of template files that filling in has changed: file, number and text."""
+        for name, (template, _) in self._templates.items():
+            written = set(self._sources[name].split("\n"))
+            filled = template.render({**job.params, "trial": job.trial, "attempt": job.attempt}).split("\n")
+            yield from ((name, number, line) for number, line in enumerate(filled, 1) if line not in written)
+
     def stage(self, job: Job, *, on_this_machine: bool) -> Staged:
         values = {**job.params, "trial": job.trial, "attempt": job.attempt}
         try:

@@ -35,6 +35,10 @@ def directive_fault(line: str) -> str | None:
     return refused and f"`{refused}` cannot be used: {_ONE_JOB_EACH}"
 
 
+def redirects_output(script: str) -> bool:
+    return any(re.search(r"\s(-[oe]|--out|--err)", line) for _, line in directives(script))
+
+
 def long_name(key: str) -> str:
     return key.lstrip("-").replace("_", "-")
 
