@@ -9,12 +9,12 @@ import numpy as np
 from bayesopt_hpc.optimize.arrays import Array, log_sum_exp
 from bayesopt_hpc.optimize.busy import Strategy
 from bayesopt_hpc.optimize.criteria import Criterion, Improvement, Situation
+from bayesopt_hpc.optimize.factors import survival
 from bayesopt_hpc.optimize.gp import Belief, GaussianProcess
 from bayesopt_hpc.optimize.normal import log_probability
 from bayesopt_hpc.optimize.warps import Warp
 
-# The power of P(success). Where jobs crash the objective stays unknown, and so looks promising for ever.
-CAUTION = 3.0
+_HOPELESS = -25.0
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,13 @@ class Acquisition:
 
         self._objectives = [believe(gp) for gp in models.objectives]
         self._constraints = [believe(gp) for gp in models.constraints]
-        self._success = None if models.success is None else Belief(models.success, busy)
+        self._factors = criterion.factors(models.objectives[0])
         drawn = np.stack([belief.drawn.T for belief in self._objectives], axis=-1)
         for belief in self._constraints:
             drawn[belief.drawn.T > 0] = np.inf
-        if models.success is not None and drawn.shape[1]:
-            drawn[:, models.success.predict(busy)[0] < 0] = np.inf
+        if models.success is not None:
+            self._factors.append(survival(models.success, step))
+            drawn[:, models.success.predict(busy[: drawn.shape[1]])[0] < 0] = np.inf
         worst = np.array([gp.y.max() for gp in models.objectives])
         spread = np.array([np.ptp(gp.y) or 1.0 for gp in models.objectives])
         self.situation = Situation(models.attained, drawn, worst, spread, models.warps, step)
@@ -67,13 +68,17 @@ class Acquisition:
             score = score + chance
             terms.append((pullback, -slope / sd[:, None], -slope * u / sd[:, None]))
         value, shares = log_sum_exp(score)
-        success, its_gradient = self._log_success(x)
+        if self._factors:
+            # A confident model rules points out by millions in the logarithm, which would overrule every factor.
+            excess = np.maximum(_HOPELESS - value, 0)
+            value, shares = np.maximum(value, _HOPELESS) - np.log1p(excess), shares / (1 + excess[:, None])
+        factors = [factor(x) for factor in self._factors]
 
         def gradient() -> Array:
             parts = (back(shares * by_mean, (shares * by_sd).sum(axis=1)) for back, by_mean, by_sd in terms)
-            return np.asarray(sum(parts, its_gradient()))
+            return np.asarray(sum(parts) + sum(slope() for _, slope in factors))
 
-        return value - math.log(score.shape[1]) + success, gradient
+        return value - math.log(score.shape[1]) + sum(log for log, _ in factors), gradient
 
     def expected_gain(self, row: Array) -> float:
         """EI^(μ,1) of the first objective at this row, in that objective's units."""
@@ -81,12 +86,3 @@ class Acquisition:
         gain = np.exp(Improvement().score(means, sds[:, None], self.situation)[0]).mean()
         warp, best = self.situation.warps[0], self.situation.best.max()
         return float(warp.inverse(best) - warp.inverse(best - gain))
-
-    def _log_success(self, x: Array) -> tuple[Array | float, Callable[[], Array | float]]:
-        if self._success is None:
-            return 0.0, lambda: 0.0
-        mean, sd, pullback = self._success.at(x)
-        spread = np.sqrt(1 + sd * sd)
-        u = mean[:, 0] / spread
-        chance, slope = log_probability(u)
-        return CAUTION * chance, lambda: CAUTION * pullback((slope / spread)[:, None], -slope * u * sd / spread**2)

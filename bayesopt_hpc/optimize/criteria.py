@@ -13,6 +13,8 @@ import numpy as np
 
 from bayesopt_hpc.errors import InputError
 from bayesopt_hpc.optimize.arrays import Array
+from bayesopt_hpc.optimize.factors import Factor, interior, surprise
+from bayesopt_hpc.optimize.gp import GaussianProcess
 from bayesopt_hpc.optimize.normal import LOG_ROOT_TWO_PI, log_improvement, log_moment
 from bayesopt_hpc.optimize.warps import Warp
 
@@ -49,6 +51,9 @@ class Criterion(ABC):
 
     @abstractmethod
     def scorer(self, situation: Situation) -> Scorer: ...
+
+    def factors(self, first_objective: GaussianProcess) -> list[Factor]:
+        return []
 
 
 class _OfOneObjective(Criterion):
@@ -102,6 +107,9 @@ class Variance(Criterion):
     def scorer(self, situation: Situation) -> Scorer:
         return lambda means, sds: (2 * np.log(sds).sum(axis=0) + 0 * means[0], np.zeros_like(means), 2 / sds)
 
+    def factors(self, first_objective: GaussianProcess) -> list[Factor]:
+        return [surprise(first_objective), interior(first_objective)]
+
 
 @dataclass(frozen=True)
 class Target(_OfOneObjective):
@@ -140,4 +148,4 @@ class Custom(_OfOneObjective):
         except Exception as error:
             message = f"it must take the arrays (mean, sd, best) and return one of their length, but: {error!r}"
             raise InputError(message, ("criterion",)) from error
-        return np.nan_to_num(worth, nan=-1e100).clip(-1e100, 1e100)
+        return np.asarray(np.nan_to_num(worth, nan=-1e100).clip(-1e100, 1e100))

@@ -139,7 +139,7 @@ def contest(
 ) -> Fit:
     """The best of fresh fits and the present one. The first variant has a head start; the others need enough data."""
     first, fits = variants[0].covariance, [] if holder is None else [holder]
-    for covariance, takes_warps in variants:
-        if covariance is first or len(y) >= 2 * covariance.prior(x).free.sum():
+    for covariance, takes_warps, points in variants:
+        if covariance is first or len(y) >= points * covariance.prior(x).free.sum():
             fits.append(fit(covariance, x, y, warps if takes_warps else warps[:1], nugget, noise=noise))
     return min(fits, key=lambda fit: fit.loss - _HEAD_START * (fit.covariance is first))

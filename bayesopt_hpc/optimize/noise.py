@@ -30,6 +30,12 @@ class Verdict(Enum):
     NOISY = auto()
 
 
+def material_noise(gp: GaussianProcess) -> float:
+    """The deviation that the nugget stands for, or 0 if it is only there to keep the numbers sound."""
+    noise = math.sqrt(gp.variance * float(np.mean(gp.nugget)))
+    return noise if noise > 2e-3 * gp.y.std() else 0.0
+
+
 def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, must_suspect: bool = True) -> Verdict:
     """Compare the closest pairs of points with the noise that a model with a free nugget finds.
 
@@ -39,27 +45,42 @@ def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, must_suspect: b
         x, y = np.vstack([x[:_WINDOW], x[-_WINDOW:]]), np.concatenate([y[:_WINDOW], y[-_WINDOW:]])
     if len(y) < 4:
         return Verdict.EXACT
-    first, second, distances = _closest_pairs(x)
-    conclusive = distances[0] < _COINCIDENT or (len(distances) == _ENOUGH_PAIRS and distances[-1] < _CLOSE)
-    # A smooth function changes by about its spread over the whole cube.
-    low, high = np.quantile(0.5 * y, [0.1, 0.9])
-    steep = np.median(np.abs(0.5 * y[first] - 0.5 * y[second]) - 3 * distances * (high - low)) > 0
-    if (conclusive and not steep) or not (conclusive or must_suspect):
+    distances, half_gaps = pdist(x), pdist(0.5 * y[:, None], "cityblock")
+    closest = _closest(distances)
+    coincident = distances[closest[0]] < _COINCIDENT
+    conclusive = coincident or (len(closest) == _ENOUGH_PAIRS and distances[closest[-1]] < _CLOSE)
+    if _dies_away(distances, half_gaps, closest, y) if conclusive else not must_suspect:
         return Verdict.EXACT
     surrogate = model()
     gp, warp = surrogate.gp, surrogate.warp
-    noise = math.sqrt(gp.variance * float(np.mean(gp.nugget)))
-    gap = np.median(np.abs(warp(y[first]) - warp(y[second])))
-    if noise < 2e-3 * gp.y.std():
+    if not (noise := material_noise(gp)):
         return Verdict.EXACT
-    if distances[0] < _COINCIDENT:
-        return Verdict.NOISY if gap > 0.01 * noise else Verdict.EXACT
+    gap = np.median(pdist(warp(y)[:, None], "cityblock")[closest]) / noise
+    if coincident:
+        return Verdict.NOISY if gap > 0.01 else Verdict.EXACT
     exact = GaussianProcess(gp.covariance, gp.theta, gp.x, gp.y, 1e-8)
-    if gp.log_likelihood() < exact.log_likelihood() + 4:
+    if gp.log_likelihood() < exact.log_likelihood() + 4 or (conclusive and gap < 0.1):
         return Verdict.EXACT
-    if gap < 0.1 * noise:
-        return Verdict.EXACT if conclusive else Verdict.SUSPECT
-    return Verdict.NOISY if conclusive and gap > 0.5 * noise else Verdict.SUSPECT
+    return Verdict.NOISY if conclusive and gap > 0.5 else Verdict.SUSPECT
+
+
+def _closest(distances: Array) -> Indices:
+    """Up to five pairs, none more than thirty times as far apart as the closest."""
+    order = np.argpartition(distances, _ENOUGH_PAIRS)[:_ENOUGH_PAIRS]
+    order = order[np.argsort(distances[order])]
+    return order[distances[order] <= 30 * max(distances[order[0]], _REPEAT_OFFSET)]
+
+
+def _dies_away(distances: Array, half_gaps: Array, closest: Indices, y: Array) -> bool:
+    """Whether the closest pairs differ by no more than a slope would explain, or by far less than wider pairs."""
+    low, high = np.quantile(0.5 * y, [0.1, 0.9])
+    if np.median(half_gaps[closest] - 3 * distances[closest] * (high - low)) <= 0:
+        return True
+    if not distances[closest[0]]:
+        return False
+    wider = half_gaps[(distances > 10 * distances[closest[-1]]) & (distances > _COINCIDENT) & (distances < _CLOSE)]
+    chance = 6 if len(closest) > 2 else 40  # one or two pairs may agree by luck
+    return len(wider) > 2 and bool(np.median(wider) / chance > np.median(half_gaps[closest]))
 
 
 def repeat(data: Data, space: Space, busy: Array) -> Iterator[Array]:
@@ -70,13 +91,3 @@ def repeat(data: Data, space: Space, busy: Array) -> Iterator[Array]:
             row, column = data.x[data.ranking[0]].clip(0, 1), space.real.argmax()
             row[column] += _REPEAT_OFFSET if row[column] < 0.5 else -_REPEAT_OFFSET
             yield row
-
-
-def _closest_pairs(x: Array) -> tuple[Indices, Indices, Array]:
-    """Up to five pairs, none more than thirty times as far apart as the closest."""
-    distances = pdist(x)
-    order = np.argpartition(distances, _ENOUGH_PAIRS)[:_ENOUGH_PAIRS]
-    order = order[np.argsort(distances[order])]
-    order = order[distances[order] <= 30 * max(distances[order[0]], _REPEAT_OFFSET)]
-    first, second = np.triu_indices(len(x), 1)
-    return first[order], second[order], distances[order]

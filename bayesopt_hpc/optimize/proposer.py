@@ -41,7 +41,8 @@ class _Modeller:
         nugget, sd = fitting.nugget_prior(method.noise), method.noise if isinstance(method.noise, float) else None
         family = warps.for_objective if method.criterion.takes_warps and sd is None else warps.linear
         self._assumptions = Assumptions(family, nugget, sd), Assumptions(warps.for_constraint, nugget)
-        self._variants = method.variants
+        # A variant that fits the data so far too well would stop looking for what it has missed.
+        self._variants = method.variants if method.criterion.seeks_minimum else method.variants[:1]
         self._learners: list[Learner] = []
         self._failure_learner = FailureLearner(space.owner) if method.learn_failures else None
         self._latest: tuple[Data, Models] | None = None

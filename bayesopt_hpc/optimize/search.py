@@ -14,7 +14,7 @@ _TAIL = -30.0
 _CLIMBING_STEPS = 12
 _BARRIER = 0.02  # the share of the acquisition that keeping clear of a parameter constraint may cost
 
-Traced = Callable[[Array], tuple[Array, Callable[[], Array]]]
+Function = Callable[[Array], tuple[Array, Callable[[], Array]]]  # values, and a function for their gradients
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _apart(rows: Array, box: Box) -> Array:
     return np.array(chosen).reshape(-1, len(width))
 
 
-def _with_barrier(traced: Traced, space: Space) -> Traced:
+def _with_barrier(traced: Function, space: Space) -> Function:
     """A logarithmic barrier lets the climb slide along a parameter constraint instead of stopping at it."""
     steps = 1e-8 * np.eye(space.width)[space.real]
 
@@ -104,7 +104,7 @@ def _with_barrier(traced: Traced, space: Space) -> Traced:
     return barred
 
 
-def _with_lifted_tail(traced: Traced) -> Traced:
+def _with_lifted_tail(traced: Function) -> Function:
     """Far from any improvement log EI is −u² / 2. Its root is as well-behaved as the model's mean."""
 
     def lifted(x: Array) -> tuple[Array, Callable[[], Array]]:
@@ -115,7 +115,7 @@ def _with_lifted_tail(traced: Traced) -> Traced:
     return lifted
 
 
-def _inverse_hessian(traced: Traced, x: Array, gradient: Array, width: Array) -> Array:
+def _inverse_hessian(traced: Function, x: Array, gradient: Array, width: Array) -> Array:
     """By differences, in widths of the box, and made positive definite. A narrow ridge then costs no extra steps."""
     columns = x.shape[1]
     step = 2e-4
@@ -128,7 +128,7 @@ def _inverse_hessian(traced: Traced, x: Array, gradient: Array, width: Array) ->
     return np.asarray(axes / bends[:, None] @ axes.transpose(0, 2, 1))
 
 
-def climb(traced: Traced, starts: Array, low: Array, high: Array) -> Array:
+def climb(traced: Function, starts: Array, low: Array, high: Array) -> Array:
     """Projected BFGS ascent from all the starts at once, with one evaluation per step.
 
     SciPy's L-BFGS-B would take one call per start, or give them all one step length, though their hills differ in

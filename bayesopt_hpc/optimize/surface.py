@@ -3,7 +3,6 @@
 It is kept apart from the models that make proposals and depends on the results alone, so that looking changes nothing.
 """
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -13,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from bayesopt_hpc.optimize import fitting, warps
 from bayesopt_hpc.optimize.arrays import Array, Indices
 from bayesopt_hpc.optimize.learner import Surrogate, condition, evenly, warped_noise
-from bayesopt_hpc.optimize.noise import Verdict, judge
+from bayesopt_hpc.optimize.noise import Verdict, judge, material_noise
 from bayesopt_hpc.optimize.variants import Variant
 
 _MOST_FITTED = 250
@@ -73,11 +72,20 @@ class Surface:
             return bool(self._noise)
         return judge(self.x, self.observed, lambda: self._surrogate, must_suspect=False) is Verdict.NOISY
 
+    @cached_property
+    def _calibration(self) -> float:
+        """The likeliest variance is too large for very smooth functions. Go halfway to what cross-validation says."""
+        gp = self._surrogate.gp
+        means, sds = gp.leave_one_out()
+        return float(np.clip(np.mean(((gp.y - means) / sds) ** 2) ** 0.25, 0.6, 2.0)) if len(means) >= 10 else 1.0
+
     def _normal(self, x: Array) -> tuple[Array, Array]:
         gp = self._surrogate.gp
         means, sds = gp.predict(x)
-        # Without noise the nugget stands for detail that the model misses, which is part of its error.
-        return means, sds if self.is_noisy else np.hypot(sds, math.sqrt(gp.variance * float(np.mean(gp.nugget))))
+        if self.is_noisy:
+            return means, sds
+        # Without noise a nugget stands for detail that the model misses, which is part of its error.
+        return means, self._calibration * np.hypot(sds, material_noise(gp))
 
     def moments(self, x: Array) -> tuple[Array, Array]:
         return self._moments(*self._normal(x))

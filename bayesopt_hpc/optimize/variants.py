@@ -15,6 +15,7 @@ _MOST_MAIN_EFFECTS = 24  # they cost one kernel matrix per column
 class Variant(NamedTuple):
     covariance: Covariance
     takes_warps: bool = True  # in its first fit
+    points_per_hyperparameter: int = 2  # before it may compete
 
 
 def with_trends(covariance: Covariance, groups: Indices, *, reshaped: bool) -> list[Variant]:
@@ -30,7 +31,7 @@ def with_trends(covariance: Covariance, groups: Indices, *, reshaped: bool) -> l
     if reshaped:
         variants.append(Variant(Sum([Stationary(SquaredExponential(), groups), bowl])))
     if reshaped and width > 1:
-        variants.append(Variant(Ridge(Matern52(), width)))
+        variants.append(Variant(Ridge(Matern52(), width), points_per_hyperparameter=3))
     return variants
 
 

@@ -108,13 +108,19 @@ def for_prediction(y: Array) -> list[Warp]:
 
 
 def without_penalties(y: Array) -> Array:
-    """Bring values such as 1e30, which simulators write to say "very bad", down to just above the others."""
+    """Bring values such as 1e30, which simulators write to say "very bad", down to just above the others.
+
+    A leap alone proves nothing: what lies below it may be a converged cluster, or a zero with rounding error.
+    """
     levels = np.unique(0.5 * y)
     if len(levels) < 3:
         return y
-    rise, size = levels[1:] - levels[0], np.maximum(np.abs(levels[1:]), abs(levels[0]))
-    in_upper_half = levels[1:-1] >= np.median(0.5 * y)
-    leaps = (in_upper_half & (rise[1:] * 1e-4 > rise[:-1])) | (size[1:] * 1e-12 > size[:-1])
+    rise = levels[1:] - levels[0]
+    # The first results come from the initial design, so they show what is ordinary.
+    rare = levels[1:-1] >= max(np.median(0.5 * y), np.median(0.5 * y[:10]))
+    huge = (levels[2:] >= 1e19) & (levels[2:] * 1e-12 > np.abs(levels[1:-1]))
+    constant = np.arange(2, len(levels)) == len(levels) - 1
+    leaps = (rise[1:] * 1e-4 > rise[:-1]) & (rare | huge | constant)
     if not leaps.any():
         return y
     last = int(leaps.argmax())

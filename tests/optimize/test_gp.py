@@ -86,6 +86,8 @@ def test_a_warp_has_the_inverse_and_the_jacobian_that_it_claims(warp):
 def test_penalties_are_tamed_and_wide_ranges_left_alone():
     assert warps.without_penalties(np.array([1, 2, 3, 1e30])).tolist() == [1, 2, 3, 4]
     assert warps.without_penalties(np.array([1, 3, 1e30, 1e30, 1e30])).tolist() == [1, 3, 4, 4, 4]
+    with_rounded_zeros = np.concatenate([np.linspace(0.3, 2, 8), np.linspace(6e-17, 9e-17, 20)])
+    assert (warps.without_penalties(with_rounded_zeros) == with_rounded_zeros).all()
     wide = np.logspace(-9, 9, 30)
     assert (warps.without_penalties(wide) == wide).all()
 

@@ -28,8 +28,8 @@ FORMS = [
     {"product": [{"name": "se", "inputs": ["x", "z"]}, {"inputs": ["y"]}]},
     {"sum": [{"product": ["se", "matern12"]}, {"inputs": ["log(y)", "x * z"]}]},
 ]
-CASES = [(SPACE, covariance) for form in FORMS for covariance, _ in read_kernel(form, SPACE)]
-CASES += [(MIXED, covariance) for covariance, _ in read_kernel("matern52", MIXED)]
+CASES = [(SPACE, covariance) for form in FORMS for covariance, *_ in read_kernel(form, SPACE)]
+CASES += [(MIXED, covariance) for covariance, *_ in read_kernel("matern52", MIXED)]
 every_kernel = pytest.mark.parametrize(("space", "covariance"), CASES)
 
 
@@ -76,7 +76,7 @@ def test_gradient_by_points(space, covariance):
 
 
 def gram_of(form, x):
-    ((covariance, _),) = read_kernel(form, SPACE)
+    ((covariance, *_),) = read_kernel(form, SPACE)
     return covariance.gram(covariance.prior(x).mean, x)[0]
 
 
