@@ -65,7 +65,7 @@ def test_the_real_loop_has_the_published_update_time(workers, batch, published):
 
 
 def test_the_optimizers_criterion_agrees_with_the_reference_integral():
-    errors = {method: cells for method, *cells in accuracy.rows(["rosenbrock6"], [0])}
+    errors = {method: cells for method, *cells in accuracy.rows(["rosenbrock6"], [10], [0])}
     assert all(float(cell.lstrip("< ")) < 5 for cell in errors["bohpc, 64 draws"])
 
 

@@ -19,7 +19,7 @@ from benchmarks.race.problems import PROBLEMS
 from benchmarks.studies.campaigns import PROBLEMS_OF_2012
 from benchmarks.studies.processes import joint_normal, log_criterion, process
 
-SIZES, STEPS, CANDIDATES = (2, 8, 16), 50, 500
+SIZES, STEPS, CANDIDATES = (2, 8, 16), (0, 50), 500
 REFERENCE_SAMPLES = 2**17
 # method: errors in percent at each size, far from the optimum and then near it
 PUBLISHED = {
@@ -40,12 +40,12 @@ def greedy_batch(gp, size, rng):
     return batch
 
 
-def models(problem, rng):
-    """The process of the initial design, and that after `STEPS` sequential proposals."""
+def models(problem, steps, rng):
+    """The processes after each number of sequential proposals in `steps`."""
     x = stats.qmc.LatinHypercube(problem.dim, seed=rng).random(2 * problem.dim + 2)
-    for step in range(STEPS + 1):
+    for step in range(max(steps) + 1):
         gp = process(SquaredExponential(), 2 ** -(1 + 8 / problem.dim), x, np.array([problem(row) for row in x]))
-        if step in (0, STEPS):
+        if step in steps:
             yield gp
         x = np.vstack([x, greedy_batch(gp, 1, rng)])
 
@@ -87,11 +87,11 @@ def relative_errors(gp, batch, rng):
     return np.abs(np.array(estimates) / max(reference(f_min - mean, factor, upper, rng), 1e-300) - 1)
 
 
-def rows(problems, seeds):
+def rows(problems, steps, seeds):
     errors = defaultdict(list)
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        for gp in (gp for name in problems for gp in models(PROBLEMS[name], rng)):
+        for gp in (gp for name in problems for gp in models(PROBLEMS[name], steps, rng)):
             far, near = rng.uniform(size=(max(SIZES), gp.x.shape[1])), greedy_batch(gp, max(SIZES), rng)
             for place, batch in (("far", far), ("near", near)):
                 for size in SIZES:
@@ -109,10 +109,11 @@ def percent(error):
 def main(arguments=None):
     parser = command_line(__doc__)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS_OF_2012, default=PROBLEMS_OF_2012)
+    parser.add_argument("--steps", nargs="+", type=int, default=STEPS)
     add_seeds(parser, "0-9")
     args = parser.parse_args(arguments)
     header = ["error in % (published)", *(f"{place}, {size}" for place in ("far", "near") for size in SIZES)]
-    print_table(header, rows(args.problems, args.seeds))
+    print_table(header, rows(args.problems, args.steps, args.seeds))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Record PARyOpt's side of the distance study. It needs an environment of its own:
 
     pip install paryopt "numpy<2" "scipy<1.14"
-    python -m benchmarks.studies.paryopt > benchmarks/studies/paryopt.csv
+    python -m benchmarks.studies.paryopt --dimensions 2 --seeds 0-2 > benchmarks/studies/paryopt.csv
+    python -m benchmarks.studies.paryopt --dimensions 5 --seeds 0 >> benchmarks/studies/paryopt.csv
 
 As in its paper: one point at a time, a squared exponential kernel, and LCB with an annealed κ. The paper gives no
 schedule; here κ falls from 10 to 0.1, and the length scale is fitted every 10 iterations.
