@@ -39,7 +39,9 @@ class _Modeller:
 
     def __init__(self, space: Space, method: Method) -> None:
         nugget, sd = fitting.nugget_prior(method.noise), method.noise if isinstance(method.noise, float) else None
-        family = warps.for_objective if method.criterion.takes_warps and sd is None else warps.linear
+        # A warp that is steep at the lowest value would magnify the noise just where it matters.
+        family = warps.for_prediction if method.noise else warps.for_objective
+        family = family if method.criterion.takes_warps and sd is None else warps.linear
         self._assumptions = Assumptions(family, nugget, sd), Assumptions(warps.for_constraint, nugget)
         # A variant that fits the data so far too well would stop looking for what it has missed.
         self._variants = method.variants if method.criterion.seeks_minimum else method.variants[:1]
@@ -73,6 +75,7 @@ class Proposer:
     def __init__(self, space: Space, design: Design, method: Method) -> None:
         self._space, self._design, self._method = space, design, method
         self._global, self._local = _Modeller(space, method), _Modeller(space, method)
+        self._under_noise = _Modeller(space, replace(method, noise=method.noise or True))
         self._turns = regions.Turns()
         self._verdict = Verdict.NOISY if method.noise else Verdict.EXACT
 
@@ -88,7 +91,7 @@ class Proposer:
             yield from rows
 
         region = regions.everywhere(data, space, busy, thinned=trusting)
-        models, typical = self._global(data, region), np.quantile(data.signals[region.fitted, 0], 0.75)
+        models, typical = self._model_all(data, region), np.quantile(data.signals[region.fitted, 0], 0.75)
         turns.spread = float(typical - best)
         if self._method.noise is None:
             x, y = data.x[data.succeeded], data.signals[data.succeeded, 0]
@@ -103,12 +106,15 @@ class Proposer:
 
     def polish(self, data: Data, busy: Array, batch: Array, step: int, rng: np.random.Generator) -> Array:
         """Improve a batch as a whole."""
-        models, seed = self._global(data, regions.everywhere(data, self._space, busy, thinned=False)), _seed(rng)
+        models, seed = self._model_all(data, regions.everywhere(data, self._space, busy, thinned=False)), _seed(rng)
 
         def given(earlier: Array) -> Acquisition:
             return self._acquisition(models, np.vstack([busy, earlier]), step + len(earlier), seed)
 
         return joint.polish(given, self._space, batch, rng)
+
+    def _model_all(self, data: Data, region: Region) -> Models:
+        return (self._under_noise if self._verdict is Verdict.NOISY else self._global)(data, region)
 
     def _acquisition(self, models: Models, busy: Array, step: int, seed: int) -> Acquisition:
         return Acquisition(models, self._method.criterion, self._method.strategy, busy, step, seed)

@@ -16,7 +16,7 @@ from bayesopt_hpc.optimize.space import Space
 
 _MOST_MODELLED = 800
 _CLUSTER = 0.02  # per parameter: a point this close to a better one is part of its cluster
-_NEIGHBOURS = 8  # per parameter, in a trust region's model
+_NEIGHBOURS = 9  # per parameter, in a trust region's model
 # One size creeps along valleys if it is small, and wastes jobs on its corners if it is large. So they take turns.
 _SIZES = (1.0, 2.0, 1.0, 3.0)
 _REFINING, _CONVERGED = 1e-3, 1e-8  # the gain that a trust region expects, as a share of the objective's spread
