@@ -36,10 +36,11 @@ def material_noise(gp: GaussianProcess) -> float:
     return noise if noise > 2e-3 * gp.y.std() else 0.0
 
 
-def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, must_suspect: bool = True) -> Verdict:
+def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, can_repeat: bool = True) -> Verdict:
     """Compare the closest pairs of points with the noise that a model with a free nugget finds.
 
-    Without `must_suspect`, the model is not even fitted unless the pairs could prove noise.
+    A caller that can repeat a point is told to, for anything short of proof. For one that cannot, several close pairs
+    must do, and without them the model is not even fitted.
     """
     if len(y) > 2 * _WINDOW:
         x, y = np.vstack([x[:_WINDOW], x[-_WINDOW:]]), np.concatenate([y[:_WINDOW], y[-_WINDOW:]])
@@ -49,8 +50,10 @@ def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, must_suspect: b
     closest = _closest(distances)
     coincident = distances[closest[0]] < _COINCIDENT
     conclusive = coincident or (len(closest) == _ENOUGH_PAIRS and distances[closest[-1]] < _CLOSE)
-    if _dies_away(distances, half_gaps, closest, y) if conclusive else not must_suspect:
+    if _dies_away(distances, half_gaps, closest, y) if conclusive else not can_repeat:
         return Verdict.EXACT
+    if distances[closest[-1]] < 2 * _REPEAT_OFFSET and np.median(half_gaps[closest]) > 1e-3 * _half_spread(y):
+        return Verdict.NOISY
     surrogate = model()
     gp, warp = surrogate.gp, surrogate.warp
     if not (noise := material_noise(gp)):
@@ -61,7 +64,11 @@ def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, must_suspect: b
     exact = GaussianProcess(gp.covariance, gp.theta, gp.x, gp.y, 1e-8)
     if gp.log_likelihood() < exact.log_likelihood() + 4 or (conclusive and gap < 0.1):
         return Verdict.EXACT
-    return Verdict.NOISY if conclusive and gap > 0.5 else Verdict.SUSPECT
+    return Verdict.NOISY if not can_repeat and gap > 0.5 else Verdict.SUSPECT
+
+
+def _half_spread(y: Array) -> float:
+    return float(np.ptp(np.sort(0.5 * y)[[len(y) // 10, -1 - len(y) // 10]]))
 
 
 def _closest(distances: Array) -> Indices:
@@ -73,8 +80,7 @@ def _closest(distances: Array) -> Indices:
 
 def _dies_away(distances: Array, half_gaps: Array, closest: Indices, y: Array) -> bool:
     """Whether the closest pairs differ by no more than a slope would explain, or by far less than wider pairs."""
-    low, high = np.quantile(0.5 * y, [0.1, 0.9])
-    if np.median(half_gaps[closest] - 3 * distances[closest] * (high - low)) <= 0:
+    if np.median(half_gaps[closest] - 3 * distances[closest] * _half_spread(y)) <= 0:
         return True
     if not distances[closest[0]]:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from bayesopt_hpc.optimize import fitting, joint, noise, regions, search, warps
 from bayesopt_hpc.optimize.acquisition import Acquisition, Models
 from bayesopt_hpc.optimize.arrays import Array
-from bayesopt_hpc.optimize.busy import Strategy
+from bayesopt_hpc.optimize.busy import Strategy, integrate
 from bayesopt_hpc.optimize.criteria import Criterion
 from bayesopt_hpc.optimize.design import Design
 from bayesopt_hpc.optimize.history import Data, are_new
@@ -20,6 +20,7 @@ from bayesopt_hpc.optimize.space import Space
 from bayesopt_hpc.optimize.variants import Variant
 
 _MOST_CLASSIFIED = 100  # successes, and as many failures
+_CONTENDERS = 8
 _MARGIN = 0.1  # of the objective's spread
 
 
@@ -77,32 +78,41 @@ class Proposer:
         self._global, self._local = _Modeller(space, method), _Modeller(space, method)
         self._under_noise = _Modeller(space, replace(method, noise=method.noise or True))
         self._turns = regions.Turns()
-        self._verdict = Verdict.NOISY if method.noise else Verdict.EXACT
+        self._noisy = bool(method.noise)
 
     def candidates(self, data: Data, busy: Array, step: int, rng: np.random.Generator) -> Iterator[Array]:
         """Rows to run next, the most promising first."""
         space, turns, best = self._space, self._turns, float(data.signals[data.ranking[0], 0])
-        trusting = self._method.criterion.local and self._verdict is not Verdict.NOISY
+        trusting = self._method.criterion.local and not self._noisy
         if trusting and (size := turns.trust_region_size(step, best)):
             region = regions.around_best(data, space, busy, size)
-            acquisition = self._acquisition(self._local(data, region), region.busy, step, _seed(rng))
+            models = self._local(data, region)
+            yield from self._check_noise(data, models, busy)
+            acquisition = self._acquisition(models, region.busy, step, _seed(rng))
             rows = self._search(acquisition, region, data, busy, rng)
             turns.expect(acquisition.expected_gain(rows[0]) if len(rows) else 0.0, best)
             yield from rows
 
         region = regions.everywhere(data, space, busy, thinned=trusting)
-        models, typical = self._model_all(data, region), np.quantile(data.signals[region.fitted, 0], 0.75)
-        turns.spread = float(typical - best)
+        models, typical = self._model_all(data, region), float(np.quantile(data.signals[region.fitted, 0], 0.75))
+        turns.spread, uncertain = typical - best, busy
+        if self._noisy and self._method.strategy is integrate:
+            models, uncertain = _with_uncertain_incumbent(models, data, region)
+        elif trusting and turns.is_refining(best):
+            # The digits are the trust region's job. Asking for a real gain sends this proposal to another basin.
+            margin = _MARGIN * float(models.warps[0](typical) - models.warps[0](best))
+            models = replace(models, attained=models.attained - max(margin, 0.0))
+        yield from self._check_noise(data, models, busy)
+        yield from self._search(self._acquisition(models, uncertain, step, _seed(rng)), region, data, busy, rng)
+
+    def _check_noise(self, data: Data, models: Models, busy: Array) -> Iterator[Array]:
+        """Update the verdict on noise, and offer a repeat if that would settle it."""
         if self._method.noise is None:
             x, y = data.x[data.succeeded], data.signals[data.succeeded, 0]
-            self._verdict = noise.judge(x, y, lambda: Surrogate(models.objectives[0], models.warps[0]))
-            if self._verdict is Verdict.SUSPECT:
-                yield from noise.repeat(data, space, busy)
-        if trusting and turns.is_refining(best):
-            # The digits are the trust region's job. Asking for a real gain sends this proposal to another basin.
-            margin = _MARGIN * (models.warps[0](float(typical)) - models.warps[0](best))
-            models = replace(models, attained=models.attained - max(float(margin), 0.0))
-        yield from self._search(self._acquisition(models, busy, step, _seed(rng)), region, data, busy, rng)
+            verdict = noise.judge(x, y, lambda: Surrogate(models.objectives[0], models.warps[0]))
+            self._noisy = verdict is Verdict.NOISY
+            if verdict is Verdict.SUSPECT:
+                yield from noise.repeat(data, self._space, busy)
 
     def polish(self, data: Data, busy: Array, batch: Array, step: int, rng: np.random.Generator) -> Array:
         """Improve a batch as a whole."""
@@ -114,7 +124,7 @@ class Proposer:
         return joint.polish(given, self._space, batch, rng)
 
     def _model_all(self, data: Data, region: Region) -> Models:
-        return (self._under_noise if self._verdict is Verdict.NOISY else self._global)(data, region)
+        return (self._under_noise if self._noisy else self._global)(data, region)
 
     def _acquisition(self, models: Models, busy: Array, step: int, seed: int) -> Acquisition:
         return Acquisition(models, self._method.criterion, self._method.strategy, busy, step, seed)
@@ -134,6 +144,15 @@ class Proposer:
             candidates.append(self._design.sample(256, rng))
         taken = np.vstack([data.x, busy])
         return search.maximize(acquisition, space, box, np.vstack(candidates), lambda rows: are_new(rows, taken))
+
+
+def _with_uncertain_incumbent(models: Models, data: Data, region: Region) -> tuple[Models, Array]:
+    """Draw the true values of the best results along with the busy points' (noisy EI; Letham et al., 2019)."""
+    if models.attained.shape[1] > 1:
+        return models, region.busy
+    order, feasible = np.argsort(models.attained[:, 0]), region.rows[data.feasible[region.rows]]
+    drawn = np.vstack([data.x[feasible[order[:_CONTENDERS]]], region.busy])
+    return replace(models, attained=models.attained[order[_CONTENDERS:]]), drawn
 
 
 def _seed(rng: np.random.Generator) -> int:

@@ -70,7 +70,7 @@ class Surface:
     def is_noisy(self) -> bool:
         if self._noise is not None:
             return bool(self._noise)
-        return judge(self.x, self.observed, lambda: self._surrogate, must_suspect=False) is Verdict.NOISY
+        return judge(self.x, self.observed, lambda: self._surrogate, can_repeat=False) is Verdict.NOISY
 
     @cached_property
     def _calibration(self) -> float:
