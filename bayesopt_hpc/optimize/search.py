@@ -58,9 +58,10 @@ def maximize(
         if not (columns.any() and len(rows)):
             return rows
         traced = _with_barrier(acquisition.traced, space) if space.constraints else acquisition.traced
-        traced = _with_lifted_tail(traced)
-        low, high = np.where(columns, box.low, rows), np.where(columns, box.high, rows)
-        return space.snap(climb(traced, rows, np.minimum(low, rows), np.maximum(high, rows)))
+        moved, starts = rows.copy(), np.ascontiguousarray(rows[:, columns])
+        low, high = np.minimum(box.low[columns], starts), np.maximum(box.high[columns], starts)
+        moved[:, columns] = climb(_with_lifted_tail(_restricted(traced, rows, columns)), starts, low, high)
+        return space.snap(moved)
 
     rows, _ = ranked(candidates)
     relaxed = space.real if space.constraints else space.ordered & (space.levels > FEW_LEVELS)
@@ -84,6 +85,18 @@ def _apart(rows: Array, box: Box) -> Array:
         chosen.append(rows[0])
         rows = rows[(np.abs(rows - rows[0]) / width).max(axis=1) > 0.05]
     return np.array(chosen).reshape(-1, len(width))
+
+
+def _restricted(traced: Function, rows: Array, columns: Mask) -> Function:
+    """As a function of some columns. It takes equally many points for each row, which supplies their other columns."""
+
+    def restricted(x: Array) -> tuple[Array, Callable[[], Array]]:
+        whole = np.repeat(rows, len(x) // len(rows), axis=0)
+        whole[:, columns] = x
+        value, gradient = traced(whole)
+        return value, lambda: gradient()[:, columns]
+
+    return traced if columns.all() else restricted
 
 
 def _with_barrier(traced: Function, space: Space) -> Function:

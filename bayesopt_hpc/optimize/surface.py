@@ -16,7 +16,7 @@ from bayesopt_hpc.optimize.noise import Verdict, judge, material_noise
 from bayesopt_hpc.optimize.variants import Variant
 
 _MOST_FITTED = 250
-_MOST_MODELLED = 2000
+_MOST_MODELLED = 1000
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 
 

@@ -10,6 +10,7 @@ from bayesopt_hpc.optimize.covariances import Covariance, Prior, Scaled, Station
 from bayesopt_hpc.optimize.profiles import Kernel, Matern52, SquaredExponential
 
 _MOST_MAIN_EFFECTS = 24  # they cost one kernel matrix per column
+_MOST_TERMS = 100_000
 
 
 class Variant(NamedTuple):
@@ -79,8 +80,16 @@ class MainEffects(Covariance):
         return value, lambda weights: (slope * delta).reshape(self.size, -1) @ weights.ravel() / -self.size
 
     def cross(self, theta: Array, a: Array, b: Array) -> Traced:
+        if len(a) > 1 and a.size * len(b) > _MOST_TERMS:
+            # In pieces that fit the cache. Gradients are rarely wanted for so many rows, so they are not kept.
+            pieces = np.array_split(a, min(len(a), 2 * a.size * len(b) // _MOST_TERMS))
+            value = np.vstack([self._terms(theta, piece, b)[0] for piece in pieces])
+            return value, lambda weights: self._by_points(theta, self._terms(theta, a, b)[2], weights)
         value, _, slope = self._terms(theta, a, b)
-        return value, lambda weights: np.einsum("kij,ij->ik", slope, weights) * np.exp(-theta) / self.size
+        return value, lambda weights: self._by_points(theta, slope, weights)
+
+    def _by_points(self, theta: Array, slope: Array, weights: Array) -> Array:
+        return np.asarray(np.einsum("kij,ij->ik", slope, weights) * np.exp(-theta) / self.size)
 
 
 class Ridge(Covariance):

@@ -75,6 +75,14 @@ def test_gradient_by_points(space, covariance):
     np.testing.assert_allclose(analytic[:, space.real], numeric[:, space.real], rtol=1e-3, atol=1e-3)
 
 
+def test_many_points_at_once_give_the_same_as_one_by_one():
+    for covariance, *_ in read_kernel("matern52", SPACE):
+        x, theta, _ = drawn(SPACE, covariance, 300)
+        (value, pullback), (last, last_pullback) = covariance.cross(theta, x, x), covariance.cross(theta, x[-1:], x)
+        np.testing.assert_allclose(value[-1:], last)
+        np.testing.assert_allclose(pullback(value)[-1:], last_pullback(last))
+
+
 def gram_of(form, x):
     ((covariance, *_),) = read_kernel(form, SPACE)
     return covariance.gram(covariance.prior(x).mean, x)[0]
