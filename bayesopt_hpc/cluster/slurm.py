@@ -15,8 +15,8 @@ _CLEAN_ENVIRONMENT = (
 )
 # A driver that is itself a job must not hand its own allocation down: srun would go by it.
 _FORGET_ALLOCATION = (
-    "for name in ${SLURM_JOB_ID:+${!SLURM_@}}; do case $name in SLURM_CONF* | SLURM_CLUSTERS | SLURM_JWT) ;; "
-    "*) unset $name ;; esac; done"
+    "for name in ${SLURM_JOB_ID:+${!SLURM_@}}; do case $name in (SLURM_CONF* | SLURM_CLUSTERS | SLURM_JWT) ;; "
+    "(*) unset $name ;; esac; done"
 )
 
 _OUT_OF_TIME = Fault(

@@ -90,7 +90,7 @@ fi
 
 def rehearsing(command: str) -> str:
     """A dry run of the submit command, whose words, on whichever stream, become the receipt."""
-    return f'said=$({command} 2>&1) && echo "{REHEARSED} $said" || {{ echo "$said"; false; }}'
+    return f'said=$( {command} 2>&1) && echo "{REHEARSED} $said" || {{ echo "$said"; false; }}'
 
 
 def parse(lines: Sequence[str], scheduler: Scheduler) -> dict[str, Submission]:

@@ -46,9 +46,12 @@ class Testbed:
         return subprocess.run(ssh, capture_output=True, text=True, check=True).stdout
 
     def queue(self):
-        """The ids of the jobs from this scratch folder that are pending or running."""
-        rows = self.slurm("squeue", "-h", "-t", "PD,R", "-o", "%i %Z").splitlines()
-        return [row.split()[0] for row in rows if str(self.scratch) in row]
+        """The folders of the jobs from here that are pending or running.
+
+        One whose end marker is written does not count: after an outage, SLURM may take a minute to hear of its end.
+        """
+        folders = self.slurm("squeue", "-h", "-t", "PD,R", "-o", "%Z").splitlines()
+        return [folder for folder in folders if str(self.scratch) in folder and not Path(folder, ".bohpc/end").exists()]
 
     def fail_node(self):
         self.slurm("scontrol", "update", "nodename=node1", "state=down", "reason=test")
