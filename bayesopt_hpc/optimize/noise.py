@@ -19,7 +19,7 @@ from bayesopt_hpc.optimize.space import Space
 
 _REPEAT_OFFSET = 2e-6  # from a point to its repeat, as a share of a parameter's range
 _COINCIDENT = 1e-4
-_CLOSE = 0.02
+_VERY_CLOSE, _CLOSE = 0.004, 0.02
 _ENOUGH_PAIRS = 5
 _WINDOW = 200
 
@@ -64,7 +64,8 @@ def judge(x: Array, y: Array, model: Callable[[], Surrogate], *, can_repeat: boo
     exact = GaussianProcess(gp.covariance, gp.theta, gp.x, gp.y, 1e-8)
     if gp.log_likelihood() < exact.log_likelihood() + 4 or (conclusive and gap < 0.1):
         return Verdict.EXACT
-    return Verdict.NOISY if not can_repeat and gap > 0.5 else Verdict.SUSPECT
+    convincing = gap > 0.5 and distances[closest[-1]] < _VERY_CLOSE
+    return Verdict.NOISY if convincing and not can_repeat else Verdict.SUSPECT
 
 
 def _half_spread(y: Array) -> float:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -45,9 +45,9 @@ class Optimizer:
         parameters: Mapping[str, Any],
         *,
         seed: int = 0,
-        minimize: str | Iterable[str] | None = None,
-        maximize: str | Iterable[str] | None = None,
-        constraints: str | Iterable[str] = (),
+        minimize: str | Sequence[str] | None = None,
+        maximize: str | Sequence[str] | None = None,
+        constraints: str | Sequence[str] = (),
         initial: int | None = None,
         data: Points | str | os.PathLike[str] | None = None,
         criterion: object = "ei",

@@ -52,12 +52,6 @@ class _Numbers:
     def spread(self, uniform: Array) -> Array:
         return self.snap(uniform[:, None])
 
-    def moves(self, block: Array) -> Array:
-        return np.empty((0, 1))
-
-    def every_level(self) -> Array:
-        raise NotImplementedError
-
 
 class _Levels(_Numbers):
     """The column of an integer or stepped parameter. Each level owns a cell, the outer ones a whole one too."""
@@ -147,7 +141,7 @@ class Space:
         axes = [_axis(parameter) for parameter in self.free]
         ends = itertools.accumulate(axis.width for axis in axes)
         self._blocks = [(axis, slice(end - axis.width, end)) for axis, end in zip(axes, ends, strict=True)]
-        self._discrete = [(axis, columns) for axis, columns in self._blocks if axis.levels < math.inf]
+        self._discrete = [(axis, columns) for axis, columns in self._blocks if isinstance(axis, _Levels | _Options)]
         self.dimension, self.spans = len(axes), np.array([axis.span for axis in axes])
         self.size = math.prod(float(axis.levels) for axis in axes)
         # One entry per column: the index of its parameter in `free`, and that parameter's kind.
@@ -225,7 +219,7 @@ class Space:
 
     def every_row(self) -> Array:
         """All of a finite space."""
-        levels = [axis.every_level() for axis, _ in self._blocks]
+        levels = [axis.every_level() for axis, _ in self._discrete]
         remaining, blocks = np.arange(int(self.size)), []
         for block in levels:
             remaining, index = np.divmod(remaining, len(block))

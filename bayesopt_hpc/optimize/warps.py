@@ -104,7 +104,9 @@ def for_constraint(y: Array) -> list[Warp]:
 def for_prediction(y: Array) -> list[Warp]:
     """A shifted logarithm would rule out values just below the best, so only a positive output may take one."""
     (plain,) = linear(y)
-    return [plain, Power(0.0, plain.scale, 0.0)] if y.min() > 1e-100 * plain.scale else [plain]
+    # Where a search has dived towards 0, the logarithm has a pit that would spoil the model everywhere else.
+    is_positive = y.min() > max(1e-50 * plain.scale, 0.02 * y[:10].min())
+    return [plain, Power(0.0, plain.scale, 0.0)] if is_positive else [plain]
 
 
 def without_penalties(y: Array) -> Array:

@@ -33,6 +33,7 @@ def test_mean_variance_and_likelihood_agree_with_scikit_learn(nugget):
     np.testing.assert_allclose(gp.smoothed(), reference.predict(X) + gp.mean, atol=1e-8)
     loss, _ = fitting.Likelihood(MATERN, X, Y, [warps.Warp(0.0, 1.0)])(np.append(THETA, np.log(nugget)))
     assert -loss == pytest.approx(reference.log_marginal_likelihood_value_)
+    assert gp.log_likelihood() == pytest.approx(reference.log_marginal_likelihood_value_)
 
 
 def test_the_profiled_mean_and_variance_are_the_likeliest():

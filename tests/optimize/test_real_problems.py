@@ -160,6 +160,13 @@ def test_kriging_mode_predicts_in_the_users_units(drive):
         optimizer.predict(PROBES, output="mas")
 
 
+def test_a_search_that_dives_towards_zero_leaves_the_predictions_sound(drive):
+    optimizer = Optimizer(SQUARE)
+    drive(optimizer, lambda x, y: math.expm1(3 * bowl(x, y)) + 1e-15, 40)
+    truth = np.array([math.expm1(3 * bowl(**point)) for point in PROBES])
+    assert np.abs(optimizer.predict(PROBES)[0] - truth).mean() < 0.2 * truth.std()
+
+
 @pytest.mark.parametrize("goal", ["minimize", "maximize"])
 def test_the_target_criterion_traces_the_level_set(drive, goal):
     optimizer = Optimizer(SQUARE, criterion={"name": "target", "level": 108}, **{goal: "value"})
