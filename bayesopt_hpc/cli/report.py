@@ -35,7 +35,7 @@ def report(campaign: str | None, output: Path | None, plots: Path | None, plot_f
 
     if plot_format and not plots:
         raise click.UsageError("--plot-format goes with --plots DIR, which says where the plots are saved.")
-    if output and output.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".csv", ".yaml", ".yml"):
+    if output and output.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".csv"):
         raise click.UsageError("The report is HTML: name it .html. For a PDF, print it from a browser.")
     for path in write_report(Store.locate(campaign), output, plots, plot_format or "png"):
         click.echo(path)

@@ -61,7 +61,9 @@ class Improvement:
             raise InputError(f"f_min is {f_min!r}: give the lowest value known, as a finite number")
         if not isinstance(busy, Integral) or not 0 <= busy < size:
             raise InputError(f"busy is {busy!r}: give a whole number from 0 to {size - 1}, so that one point is new")
-        self._f_min, self._busy, self._root = float(f_min), busy, _square_root(self._covariance)
+        self._f_min: float = float(f_min)
+        self._busy: int = int(busy)
+        self._root: Floats = _square_root(self._covariance)
 
     def bounds(self) -> Bounds:
         """Closed-form bounds on the criterion. With busy points the lower one is 0."""

@@ -124,6 +124,10 @@ def fit(
     if start is None:
         # Where the nugget is tiny the likelihood is flat in it, so that a fit from there would never find noise.
         start = np.append(prior.mean[:-1], math.log(1e-3))
+        if not nugget.free.any():
+            # With no nugget, long length scales make the matrix singular, and its likelihood points the wrong way.
+            shorter = (np.clip(start - shift * prior.free, prior.low, prior.high) for shift in range(4))
+            start = min(shorter, key=lambda values: likelihood(values)[0])
     values, loss = most_probable(likelihood, prior, start, steps)
     return Fit(covariance, values, likelihood.warp, loss + _PRICE * int(prior.free.sum()))
 

@@ -90,3 +90,14 @@ def test_thousands_of_results_are_taken_in_their_stride():
     for x, y in np.random.default_rng(0).random((3000, 2)):
         optimizer.tell({"x": x, "y": y}, bowl(x, y))
     assert min(bowl(**point) for point in optimizer.ask(4)) < optimizer.best.value / 10
+
+
+def test_a_fit_without_a_nugget_finds_a_short_length_scale():
+    def chirp(x):
+        return np.sin(((2 * x + 1) / 10) ** 3)
+
+    optimizer = Optimizer({"x": [-12, 12]}, kernel="se", noise=False)
+    for x in np.linspace(-12, 12, 45):
+        optimizer.tell({"x": x}, chirp(x))
+    between = np.linspace(-11, 11, 50)
+    assert optimizer.predict([{"x": x} for x in between])[0] == pytest.approx(chirp(between), abs=0.1)
