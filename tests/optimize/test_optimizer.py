@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayesopt_hpc import BohpcError, EvaluateAgain, EvaluationFailed, InputError, Optimizer, ValueNotReady
 from bayesopt_hpc.optimize import fitting
@@ -138,7 +138,10 @@ def test_blas_runs_on_one_thread(drive):
             seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
         return sd
 
-    drive(Optimizer(SQUARE, criterion=criterion), bowl, 7, workers=1)
+    optimizer = Optimizer(SQUARE, criterion=criterion)
+    seen.clear()  # the constructor tries the criterion out
+    with threadpool_limits(2, "blas"):
+        drive(optimizer, bowl, 7, workers=1)
     assert seen == {1}
 
 
