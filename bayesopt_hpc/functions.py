@@ -2,7 +2,6 @@
 
 import inspect
 import logging
-import math
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ from typing import Any
 from bayesopt_hpc.errors import BohpcError, InputError
 from bayesopt_hpc.optimize.optimizer import Optimizer
 from bayesopt_hpc.optimize.settings import number, whole_number
+from bayesopt_hpc.problem.batches import awaited
 from bayesopt_hpc.problem.goals import Best
 from bayesopt_hpc.problem.outcomes import EvaluateAgain, EvaluationFailed, ValueNotReady
 from bayesopt_hpc.problem.parameters import Point
@@ -50,7 +50,7 @@ def minimize(
     try:
         while left or running:
             free = min(int(workers) - len(running), left)
-            unblocked = sum(job not in running for job in newest) >= math.ceil(blocking_fraction * len(newest) - 1e-9)
+            unblocked = sum(job not in running for job in newest) >= awaited(blocking_fraction, len(newest))
             if left and free >= min(batch, left) and unblocked:
                 points = optimizer.ask(free)
                 newest = [pool.submit(_evaluate, function, point, retries, grace) for point in points]

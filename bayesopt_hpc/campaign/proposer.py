@@ -10,6 +10,7 @@ from bayesopt_hpc.campaign.state import Record
 from bayesopt_hpc.campaign.trials import Imported, Trial, TrialState
 from bayesopt_hpc.config.settings import Settings
 from bayesopt_hpc.errors import Unavailable
+from bayesopt_hpc.problem.batches import awaited
 from bayesopt_hpc.problem.goals import Best
 from bayesopt_hpc.problem.outcomes import EvaluationFailed
 from bayesopt_hpc.problem.parameters import Point
@@ -77,7 +78,7 @@ class Proposer:
 
     def _is_blocked(self) -> bool:
         state = self._ledger.state
-        needed = math.ceil(self._settings.optimizer.blocking_fraction * len(state.newest_batch) - 1e-9)
+        needed = awaited(self._settings.optimizer.blocking_fraction, len(state.newest_batch))
         return sum(trial.number not in state.open for trial in state.newest_batch) < needed
 
     def _learn(self, record: Record) -> None:

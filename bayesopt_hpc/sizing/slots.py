@@ -1,9 +1,9 @@
 """The three settings that decide when new jobs are proposed."""
 
-import math
 from dataclasses import dataclass
 
 from bayesopt_hpc.errors import InputError
+from bayesopt_hpc.problem.batches import awaited
 
 
 @dataclass(frozen=True, order=True)
@@ -20,5 +20,4 @@ class Slots:
             )
 
     def awaited(self, newest: int) -> int:
-        """How many of the newest batch must end before the next is proposed."""
-        return math.ceil(self.blocking_fraction * newest - 1e-9)
+        return awaited(self.blocking_fraction, newest)

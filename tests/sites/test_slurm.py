@@ -152,6 +152,15 @@ def test_a_job_on_another_cluster_is_followed_there(slurm):
     assert slurm.trials()[0]["job_id"].isdigit()
 
 
+@pytest.mark.parametrize(
+    "script", ["#SBATCH -t 1\necho 2\n", "#!/usr/bin/env -S awk -f\n#SBATCH -t 1\nBEGIN { print 2 }\n"]
+)
+def test_a_script_without_a_shebang_or_in_another_language_runs(slurm, script):
+    slurm.put("job.sbatch", script)
+    slurm.write(evaluations=1, job={"script": "job.sbatch", "setup": "cd /"}).bohpc("run")
+    assert slurm.status()["best"]["value"] == 2
+
+
 def test_a_job_that_renames_itself_is_still_ours(slurm):
     slurm.write("scontrol update jobid=$SLURM_JOB_ID name=other; sleep 6; echo 1").bohpc("run")
     assert [trial["attempts"] for trial in slurm.trials("done")] == [1, 1]
