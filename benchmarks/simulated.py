@@ -213,9 +213,6 @@ class SimulatedFiles:
     def names(self):
         return []
 
-    def check(self):
-        """Every fault is raised at once."""
-
     def bring_home(self, destination, patterns):
         """There are no logs."""
 

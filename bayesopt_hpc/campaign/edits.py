@@ -10,9 +10,10 @@ from bayesopt_hpc.campaign.judging import settled
 from bayesopt_hpc.campaign.ledger import event
 from bayesopt_hpc.campaign.loop import spent_budget
 from bayesopt_hpc.campaign.state import Record, State
-from bayesopt_hpc.campaign.trials import Ending, Trial, TrialState
+from bayesopt_hpc.campaign.trials import Ending, TrialState
 from bayesopt_hpc.config.settings import Settings
 from bayesopt_hpc.errors import InputError, suggest
+from bayesopt_hpc.problem.goals import DEFAULT_OUTPUT
 from bayesopt_hpc.problem.parameters import has_meaning
 
 Confirm = Callable[[str], bool]
@@ -101,19 +102,15 @@ def refitting_records(state: State, settings: Settings, now: float) -> Iterator[
     """Cancelled trials run again, as far as today's bounds and budget allow."""
     if spent_budget(settings.budget, state, now):
         return
-    jobless = [t for t in state.trials.values() if t.state is TrialState.CANCELLED or _awaits_job(t)]
+    cancelled = [trial for trial in state.trials.values() if trial.state is TrialState.CANCELLED]
     room = (settings.budget.evaluations or len(state.trials)) - state.evaluations - len(state.live_attempts())
-    for trial in sorted(jobless, key=lambda trial: trial.number not in state.open):
+    for trial in sorted(state.jobless(), key=lambda trial: trial.number) + cancelled:
         misfit = state.goals.misfit(trial.params, state.parameters) or (room <= 0 and "the budget has no room for it")
         room -= not misfit
         if misfit and trial.number in state.open:
             yield event("shelved", trial=trial.number, reason=misfit)
         elif not misfit and trial.number not in state.open:
             yield event("reopened", trial=trial.number)
-
-
-def _awaits_job(trial: Trial) -> bool:
-    return trial.state is TrialState.QUEUED and trial.live_attempt is None
 
 
 def _stored_data(state: State) -> Record:
@@ -127,7 +124,7 @@ def _whereabouts(settings: Settings) -> tuple[str, bool]:
 
 
 def _objectives(settings: Settings) -> list[list[str]]:
-    sole_output = list(settings.outputs)[:1] or ["value"]
+    sole_output = list(settings.outputs)[:1] or [DEFAULT_OUTPUT]
     minimize = settings.minimize or (() if settings.maximize else sole_output)
     return [["".join(text.split()) for text in texts] for texts in (minimize, settings.maximize)]
 

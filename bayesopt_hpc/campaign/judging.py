@@ -34,7 +34,6 @@ def judge(folder: JobFolder, trial: Trial, attempt: Attempt, reader: Classifier,
     for name in (*LOGS, *reader.files):
         folder.size(name)
     verdict = reader.classify(folder, params=trial.params, exit_code=attempt.exit_code or 0, attempt=attempt.number)
-    folder.check()
     if isinstance(verdict.outcome, ValueNotReady):
         return Verdict(ValueNotReady(f"{verdict.outcome.reason}{_clues(folder, reader.files)}"))
     if not isinstance(verdict.outcome, dict):

@@ -18,7 +18,7 @@ from bayesopt_hpc.campaign.state import Record, State
 from bayesopt_hpc.campaign.store import Request
 from bayesopt_hpc.campaign.submitter import Submitter
 from bayesopt_hpc.campaign.tracker import Findings, Tracker
-from bayesopt_hpc.campaign.trials import Attempt, Trial, TrialState
+from bayesopt_hpc.campaign.trials import Attempt, TrialState
 from bayesopt_hpc.cluster.jobs import Cluster
 from bayesopt_hpc.config.settings import Budget, Settings
 from bayesopt_hpc.errors import Unavailable
@@ -126,13 +126,13 @@ class Loop:
     def _fill_slots(self, queue_was_empty: bool) -> None:
         free = max(0, self._settings.cluster.max_jobs - self._busy_slots())
         # The ranges or constraints may have been edited while a trial's earlier attempt ran.
-        misfits = {t.number: self._state.goals.misfit(t.params, self._state.parameters) for t in self._jobless()}
+        misfits = {t.number: self._state.goals.misfit(t.params, self._state.parameters) for t in self._state.jobless()}
         self._ledger.write(*(event("shelved", trial=number, reason=why) for number, why in misfits.items() if why))
-        waiting = len(self._jobless())
+        waiting = len(self._state.jobless())
         # Points that would only wait behind a submit limit are better chosen later, with more results.
         if self._proposer and self.aim is Aim.RUN and not (waiting and self._submitter.is_hindered):
             self._proposer.propose(free - waiting)
-        due, until = self._jobless()[:free], self._clock.now() + _SUBMITTING_S
+        due, until = self._state.jobless()[:free], self._clock.now() + _SUBMITTING_S
         while due and (count := self._submitter.submit_some(due, queue_was_empty)):
             due = due[count:]
             self._observer.on_tick(self._state)
@@ -146,7 +146,9 @@ class Loop:
             return False
         if self._spent or self.aim in (Aim.CANCEL, Aim.DRAIN):
             reason = self._cancel_because or "the campaign was drained"
-            self._ledger.write(*(event("shelved", trial=trial.number, reason=reason) for trial in self._jobless()))
+            self._ledger.write(
+                *(event("shelved", trial=trial.number, reason=reason) for trial in self._state.jobless())
+            )
         if not state.open and (reason_to_finish := self._reason_to_finish()):
             self._ledger.write(event("finished", reason=reason_to_finish))
             return True
@@ -169,9 +171,6 @@ class Loop:
 
     def _busy_slots(self) -> int:
         return sum(attempt.end_seen_at is None for attempt in self._state.live_attempts())
-
-    def _jobless(self) -> list[Trial]:
-        return [trial for trial in self._state.open.values() if trial.live_attempt is None]
 
     def _is_asked_to_stop(self) -> bool:
         return self._home.is_pending(Request.CANCEL) or self._home.is_pending(Request.DRAIN)

@@ -93,6 +93,10 @@ class State:
     def live_attempts(self) -> list[Attempt]:
         return [attempt for trial in self.open.values() if (attempt := trial.live_attempt)]
 
+    def jobless(self) -> list[Trial]:
+        """The open trials that wait for a job to be submitted."""
+        return [trial for trial in self.open.values() if trial.live_attempt is None]
+
     def core_hours(self, now: float) -> float:
         return self._settled_core_hours + sum(attempt.core_hours(now) for attempt in self.live_attempts())
 

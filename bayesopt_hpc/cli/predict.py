@@ -31,7 +31,7 @@ def predict(paths: tuple[str, ...], level: float, below: float | None, output: s
     store = Store.locate(campaign[0] if campaign else None)
     with table_stdout() as stream:
         warnings = write_predictions(
-            store.read(), store.file.parent, Path(points), stream, level=level, below=below, output=output
+            store.read(), store.base, Path(points), stream, level=level, below=below, output=output
         )
     for warning in warnings:
         say(f"Warning: {warning}")

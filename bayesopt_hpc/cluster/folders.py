@@ -16,10 +16,11 @@ from pathlib import Path, PurePosixPath
 
 from bayesopt_hpc.cluster.jobs import NotAllThere
 from bayesopt_hpc.cluster.shell import Shell, local_disk, says_no_room
-from bayesopt_hpc.errors import BohpcError, Unavailable
+from bayesopt_hpc.config.readout import STDERR, STDOUT
+from bayesopt_hpc.errors import Unavailable
 
 TAIL_BYTES = 2**20
-LOGS = ("stdout", "stderr")
+LOGS = (STDOUT, STDERR)
 _MANIFEST = ".bohpc/end"
 _MANIFEST_BYTES = 8 * 2**20
 _UNFIT_FOR_NAMES = re.compile(r'[\\:*?"<>|]' if os.name == "nt" else r"\0")
@@ -57,43 +58,35 @@ class Folder:
         self._is_listed = manifest.endswith("\ncomplete\n")
         listed = re.findall(r"(?m)^ *(\d+) \./(.+)$", manifest)
         self._final_sizes = {posixpath.normpath(name): int(size) for size, name in listed}
-        self._trouble: BohpcError | None = None
 
     def size(self, name: str) -> int | None:
-        with self._remembering_trouble():
-            return self._whole(name).size
+        return self._whole(name).size
 
     def read(self, name: str, offset: int, length: int) -> bytes:
-        with self._remembering_trouble():
-            tail = self._whole(name)
-            tail_offset = (tail.size or 0) - len(tail.data)
-            if offset >= tail_offset:
-                return tail.data[offset - tail_offset : offset - tail_offset + length]
-            length = min(length, (tail.size or 0) - offset)
-            with self._shell.stream(
-                "reading a file", f"tail -c +{offset + 1} {self._word(name)} | head -c {length}"
-            ) as reply:
-                data = reply.read()
-            if len(data) != length:
-                raise NotAllThere(f"{name} changed while it was read")
-            return data
+        tail = self._whole(name)
+        tail_offset = (tail.size or 0) - len(tail.data)
+        if offset >= tail_offset:
+            return tail.data[offset - tail_offset : offset - tail_offset + length]
+        length = min(length, (tail.size or 0) - offset)
+        with self._shell.stream(
+            "reading a file", f"tail -c +{offset + 1} {self._word(name)} | head -c {length}"
+        ) as reply:
+            data = reply.read()
+        if len(data) != length:
+            raise NotAllThere(f"{name} changed while it was read")
+        return data
 
     def holds(self, name: str, needle: bytes) -> bool:
-        with self._remembering_trouble():
-            tail = self._whole(name)
-            if needle in tail.data or len(tail.data) == (tail.size or 0):
-                return needle in tail.data
-            pattern = "".join(f"\\x{byte:02x}" for byte in needle)
-            search = f"LC_ALL=C grep -aqF -e $'{pattern}' {self._word(name)}; echo $?"
-            # Only grep's "not found" spares the reader its own search.
-            return self._shell.lines("searching a file", search, slow=True)[0] != "1"
+        tail = self._whole(name)
+        if needle in tail.data or len(tail.data) == (tail.size or 0):
+            return needle in tail.data
+        pattern = "".join(f"\\x{byte:02x}" for byte in needle)
+        search = f"LC_ALL=C grep -aqF -e $'{pattern}' {self._word(name)}; echo $?"
+        # Only grep's "not found" spares the reader its own search.
+        return self._shell.lines("searching a file", search, slow=True)[0] != "1"
 
     def names(self) -> list[str]:
         return list(self._final_sizes)
-
-    def check(self) -> None:
-        if self._trouble:
-            raise self._trouble
 
     def bring_home(self, destination: Path, patterns: Sequence[str]) -> None:
         with local_disk():
@@ -140,14 +133,6 @@ for pattern in {shlex.join(patterns)}; do for name in ./$pattern; do [ ! -e "$na
 
     def _word(self, name: str) -> str:
         return shlex.quote(posixpath.join(self._path, name))
-
-    @contextmanager
-    def _remembering_trouble(self) -> Iterator[None]:
-        try:
-            yield
-        except BohpcError as trouble:
-            self._trouble = trouble
-            raise
 
 
 def _unpack(archive: tarfile.TarFile, member: tarfile.TarInfo, destination: Path) -> None:

@@ -116,9 +116,6 @@ class JobFolder(Protocol):
     def names(self) -> list[str]:
         """The files that were in the folder when the job ended."""
 
-    def check(self) -> None:
-        """Raise whatever has gone wrong in reading so far, even if the user's parser swallowed it."""
-
     def bring_home(self, destination: Path, patterns: Sequence[str]) -> None:
         """Copy the ends of the logs and of the files that were read, and all of the files that match."""
 

@@ -55,7 +55,7 @@ def write_report(store: Store, output: Path | None, plot_folder: Path | None, pl
     output = output or store.file.with_name(f"{store.file.stem}-report.html")
     if output.resolve() in (store.file.resolve(), store.journal_path.resolve()):
         raise InputError(f"{output} is the campaign's own file. Name another for the report, such as report.html.")
-    subject = Subject(store.read(), store.file.parent, live=store.has_live_driver(), now=time.time())
+    subject = Subject(store.read(), store.base, live=store.has_live_driver(), now=time.time())
     sections = draw_sections(subject)
     files = {output: render_page(subject, sections).encode(errors="replace")}
     if plot_folder is not None:

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from bayesopt_hpc.cluster.folders import LOGS
 from bayesopt_hpc.cluster.jobs import Job
 from bayesopt_hpc.cluster.shell import expanding
 from bayesopt_hpc.cluster.staging import sbatch_options
@@ -39,7 +40,7 @@ class Recipe:
     def __init__(self, job: JobSettings, parameters: Sequence[Parameter], base: Path, watched: Sequence[str]) -> None:
         """`watched` are the files that rules will read."""
         self._job = job
-        self._watched = shlex.join(f"./{name}" for name in dict.fromkeys(("stdout", "stderr", *watched)))
+        self._watched = shlex.join(f"./{name}" for name in dict.fromkeys((*LOGS, *watched)))
         self._example = {p.name: example_value(p) for p in parameters} | {"trial": 1, "attempt": 1}
         texts = {p.name for p in parameters if any(isinstance(value, str) for value in _listed_values(p))}
         self._sources: dict[str, str] = {}
@@ -56,7 +57,7 @@ class Recipe:
     def input_digests(self) -> dict[str, str]:
         return self.inputs.digests()
 
-    @property
+    @cached_property
     def inputs_version(self) -> str:
         return digest(dict.fromkeys(map(str, self.inputs.entries)) | self.input_digests)
 
@@ -85,11 +86,11 @@ class Recipe:
         """The lines of template files that filling in has changed: file, number and text."""
         for name, (template, _) in self._templates.items():
             written = set(self._sources[name].split("\n"))
-            filled = template.render({**job.params, "trial": job.trial, "attempt": job.attempt}).split("\n")
+            filled = template.render(_values_of(job)).split("\n")
             yield from ((name, number, line) for number, line in enumerate(filled, 1) if line not in written)
 
     def stage(self, job: Job, *, on_this_machine: bool) -> Staged:
-        values = {**job.params, "trial": job.trial, "attempt": job.attempt}
+        values = _values_of(job)
         try:
             main = self._main.render(values)
             files = {name: (encode(t.render(values)), mode) for name, (t, mode) in self._templates.items()}
@@ -187,6 +188,10 @@ class Recipe:
 def digest(content: str | Mapping[str, object]) -> str:
     text = content if isinstance(content, str) else json.dumps(content, sort_keys=True)
     return hashlib.sha256(encode(text)).hexdigest()[:16]
+
+
+def _values_of(job: Job) -> dict[str, Value]:
+    return {**job.params, "trial": job.trial, "attempt": job.attempt}
 
 
 def _listed_values(parameter: Parameter) -> Sequence[Value]:
